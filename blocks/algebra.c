@@ -1,6 +1,6 @@
 #include "blocks/algebra.h"
 
-#include "engine/compile/model.h"
+#include "engine/model/model.h"
 
 #include <stdio.h>
 

@@ -2,7 +2,7 @@
 #pragma once
 
 #include "blocks/catalog.h"
-#include "engine/compile/builder.h"
+#include "engine/build/builder.h"
 
 #define PARAMETERS(...) ((const bs_parameter_info[]){__VA_ARGS__, {0}})
 #define PORTS(...) ((const bs_port_info[]){__VA_ARGS__, {0}})

@@ -50,3 +50,5 @@ const bs_block_type *bs_builtin_block(size_t index) {
 }
 
 const char *bs_builtin_family(size_t index) { return family_of(&index)->title; }
+
+const bs_foreign_reader *const bs_foreign_files = &bs_system_files;

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "engine/blocksim.h"
+#include "engine/diagram/foreign.h"
 
 extern const bs_block_type bs_constant_block, bs_step_block, bs_ramp_block, bs_sine_block,
     bs_square_block, bs_triangle_block, bs_sawtooth_block, bs_pulse_block, bs_chirp_block,
@@ -23,3 +24,5 @@ extern const bs_block_type bs_sample_hold_block, bs_first_order_hold_block, bs_u
     bs_discrete_transfer_function_block, bs_discrete_state_space_block, bs_fir_block,
     bs_moving_average_block;
 extern const bs_block_type bs_fmu_block;
+
+extern const bs_foreign_reader bs_system_files;

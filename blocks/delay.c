@@ -3,8 +3,8 @@
 #include "blocks/algebra.h"
 #include "blocks/history.h"
 
-#include "engine/compile/model.h"
-#include "engine/run/settings.h"
+#include "engine/model/model.h"
+#include "engine/model/settings.h"
 
 #include <float.h>
 #include <stdlib.h>

@@ -1,7 +1,7 @@
 /* The past of a scalar signal: polynomial pieces, and the times at which it jumped or turned. */
 #pragma once
 
-#include "engine/run/archive.h"
+#include "engine/support/archive.h"
 
 enum { BS_PIECE_DEGREE = 8 };
 

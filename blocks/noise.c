@@ -1,7 +1,7 @@
 /* Held random samples. Sample k is a hash of k and a stream, so there is no generator to keep. */
 #include "blocks/algebra.h"
 
-#include "engine/compile/model.h"
+#include "engine/model/model.h"
 
 enum { PERIOD, SEED };
 enum { SAMPLE_NUMBER, SEED_VALUE, STREAM, ARGUMENT_COUNT };

@@ -1,7 +1,9 @@
-/* The solvers that a diagram can name, and the keys that they add to `simulation`. */
-#include "engine/implicit/nonlinear.h"
+/* How the engine finds its methods without naming them: the solvers that a diagram can choose, the
+ * keys that they add to `simulation`, the co-simulation master and the nonlinear solver. */
 #include "solvers/automatic/automatic.h"
+#include "solvers/cosim/master.h"
 #include "solvers/multirate/multirate.h"
+#include "solvers/nonlinear/chain.h"
 #include "solvers/qss/qss.h"
 #include "solvers/runge_kutta/explicit.h"
 #include "solvers/runge_kutta/radau.h"
@@ -53,4 +55,13 @@ const bs_parameter_info *bs_setting_tables(size_t index) {
     size_t k = 0;
     while (k < index && setting_tables[k]) k++;
     return setting_tables[k];
+}
+
+const bs_master *const bs_cosimulation_master = &bs_cosim_master;
+const bs_nonlinear_type *const bs_nonlinear_methods = &bs_nonlinear_chain;
+
+bs_status bs_check_methods(const bs_model *model, const bs_settings *settings, bs_error *error) {
+    const bs_solver_type *solver = settings->solver;
+    if (solver->check) BS_TRY(solver->check(solver, model, settings, error));
+    return bs_cosim_master.check(model, settings, error);
 }

@@ -2,7 +2,7 @@
 #pragma once
 
 #include "blocks/fmu/package.h"
-#include "engine/compile/builder.h"
+#include "engine/build/builder.h"
 
 extern const bs_block_type bs_fmu_block;
 

@@ -1,7 +1,7 @@
 /* What `blocksim info` prints. */
 #include "blocks/fmu/description.h"
-#include "engine/results/writer.h"
 #include "engine/support/limits.h"
+#include "engine/text/writer.h"
 
 #include <math.h>
 #include <stdlib.h>

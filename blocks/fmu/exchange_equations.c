@@ -1,7 +1,7 @@
 /* Writes a model-exchange FMU into the graph. */
 #include "blocks/fmu/exchange.h"
 
-#include "engine/compile/model.h"
+#include "engine/model/model.h"
 
 typedef struct writer {
     bs_builder *builder;

@@ -4,7 +4,7 @@
 #include "blocks/fmu/library.h"
 #include "blocks/fmu/shield.h"
 #include "blocks/fmu/standard/fmi2.h"
-#include "engine/run/archive.h"
+#include "engine/support/archive.h"
 
 typedef enum bs_fmu_mode {
     BS_FMU_INSTANTIATED,

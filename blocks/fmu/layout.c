@@ -1,7 +1,7 @@
 /* The sizes and the signals of one copy of an `fmu` block. */
 #include "blocks/fmu/block.h"
 
-#include "engine/compile/model.h"
+#include "engine/model/model.h"
 
 void bs_fmu_list_add(bs_fmu_list *list, const bs_fmu_layout *layout, uint32_t variable,
                      size_t origin) {

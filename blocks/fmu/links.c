@@ -1,7 +1,7 @@
 /* Connections from one FMU's variable straight to another's: their units and their strings. */
 #include "blocks/fmu/member.h"
 
-#include "engine/compile/model.h"
+#include "engine/model/model.h"
 
 typedef struct source {
     const bs_fmu_variable *variable;

@@ -1,7 +1,7 @@
 #include "blocks/fmu/member.h"
 
-#include "engine/compile/model.h"
-#include "engine/run/settings.h"
+#include "engine/model/model.h"
+#include "engine/model/settings.h"
 
 #include <stdlib.h>
 

@@ -2,7 +2,7 @@
 #include "blocks/fmu/member.h"
 
 #include "blocks/fmu/standard/fmi3.h"
-#include "engine/compile/model.h"
+#include "engine/model/model.h"
 
 /* A string's signal is FIRST_STRING + STRINGS_EACH * its member's object + its place there. */
 #define FIRST_STRING 0x1p52

@@ -1,6 +1,6 @@
 #include "engine/callbacks/invoke.h"
 
-#include "engine/run/archive.h"
+#include "engine/support/archive.h"
 
 #include <math.h>
 #include <stdlib.h>

@@ -1,41 +1,15 @@
-/* From a diagram to a model. */
-#include "engine/compile/building.h"
-#include "engine/compile/stages.h"
+/* From a diagram to a model: define, build, close, link and plan. */
+#include "engine/compile/compile.h"
+
+#include "engine/build/build.h"
 #include "engine/graph/link.h"
 #include "engine/graph/tangent.h"
+#include "engine/plan/plan.h"
+#include "engine/structure/structure.h"
 #include "engine/support/limits.h"
+#include "engine/support/time.h"
 
 #include <stdlib.h>
-#include <time.h>
-
-static double seconds_now(void) {
-    struct timespec now;
-    clock_gettime(CLOCK_MONOTONIC, &now);
-    return (double)now.tv_sec + 1e-9 * (double)now.tv_nsec;
-}
-
-static bs_status build(bs_diagram_reader *reader, const bs_block *diagram, bool *has_rates) {
-    bs_model *model = reader->model;
-    const bs_definition *root = NULL;
-    if (!bs_system_init(&model->system)) return bs_out_of_memory(reader->error);
-    BS_TRY(bs_define_diagram(reader, diagram, &root));
-    bs_builder builder = {reader, model, &model->system, .graph = &model->system.graph};
-    bool has_probe = reader->extras.probe && *reader->extras.probe;
-    builder.probe.port = BS_NONE;
-    bs_expand(&builder, root);
-    if (builder.status == BS_OK) bs_build_settings(&builder, diagram);
-    if (builder.status == BS_OK && has_probe) bs_find_probe(&builder);
-    if (builder.status == BS_OK) bs_write_equations(&builder);
-    if (builder.status == BS_OK) bs_build_columns(&builder);
-    if (builder.status == BS_OK && has_probe) bs_publish_probe(&builder);
-    if (builder.graph->failed) bs_builder_exhausted(&builder);
-    bs_clear_known(&builder);
-    bs_builder_free(&builder);
-    *has_rates = builder.has_rates;
-    for (size_t k = 0; k < model->ports.count && builder.status == BS_OK; k++)
-        model->ports.items[k].id &= ~BS_VECTOR_OF_ONE;
-    return builder.status;
-}
 
 static bool is_open(const bs_system *system) {
     for (size_t k = 0; k < system->states.count; k++)
@@ -101,11 +75,13 @@ static bs_status compile(bs_model *model, const bs_block *diagram, const bs_opti
     if (!diagram->is_composite)
         return bs_invalid(error, BS_NOWHERE,
                           "only a composite can be compiled; add the block to one");
-    bs_diagram_reader reader = {
-        .model = model, .options = options ? *options : none, .error = error, .extras = extras};
+    bs_diagram_reader reader = {&model->arena, &model->resources, options ? *options : none,
+                                extras.files, .error = error};
     model->limits = reader.options.limits = bs_limits_of(options);
+    const bs_definition *root = NULL;
     bool has_rates = false;
-    bs_status status = build(&reader, diagram, &has_rates);
+    bs_status status = bs_define_diagram(&reader, diagram, &root);
+    if (status == BS_OK) status = bs_build(model, &reader, diagram, root, extras.probe, &has_rates);
     bs_reader_free(&reader);
     BS_TRY(status);
     bs_logger logger = {reader.options.log, reader.options.log_data};
@@ -115,22 +91,17 @@ static bs_status compile(bs_model *model, const bs_block *diagram, const bs_opti
 }
 
 bs_model *bs_compile(const bs_block *diagram, const bs_options *options, bs_error *error) {
-    return bs_compile_probed(diagram, options, NULL, error);
-}
-
-bs_model *bs_compile_probed(const bs_block *diagram, const bs_options *options, const char *path,
-                            bs_error *error) {
-    return bs_compile_with(diagram, options, (bs_compile_extras){.probe = path}, error);
+    return bs_compile_with(diagram, options, (bs_compile_extras){0}, error);
 }
 
 bs_model *bs_compile_with(const bs_block *diagram, const bs_options *options,
                           bs_compile_extras extras, bs_error *error) {
-    double start = seconds_now();
+    double start = bs_wall_clock();
     bs_error failure;
     bs_model *model = diagram ? calloc(1, sizeof *model) : NULL;
     if (!model) bs_out_of_memory(&failure);
     else if (compile(model, diagram, options, extras, &failure) == BS_OK) {
-        model->compile_seconds = seconds_now() - start;
+        model->compile_seconds = bs_wall_clock() - start;
         return model;
     }
     if (error) *error = failure;

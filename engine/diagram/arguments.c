@@ -15,7 +15,7 @@ static bs_status read_text(bs_diagram_reader *reader, const bs_definition *block
                                 bs_value_kind_name(value));
     const char *text = value->kind == BS_VALUE_TEXT ? value->text : number;
     argument->text = info->kind == BS_PATH ? bs_reader_path(reader, text, value->place)
-                                           : bs_arena_copy(&reader->model->arena, text);
+                                           : bs_arena_copy(reader->arena, text);
     if (!argument->text) return bs_out_of_memory(reader->error);
     if (info->kind != BS_CHOICE) return BS_OK;
     argument->choice = bs_choice_index(info->choices, text);
@@ -191,7 +191,7 @@ static bs_status write_caption(bs_diagram_reader *reader, bs_definition *block) 
                      text);
     }
     if (!*caption) return BS_OK;
-    block->caption = bs_arena_copy(&reader->model->arena, caption);
+    block->caption = bs_arena_copy(reader->arena, caption);
     return block->caption ? BS_OK : bs_out_of_memory(reader->error);
 }
 

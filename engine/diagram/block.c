@@ -39,7 +39,7 @@ static void adopt_composite(bs_definition *block, const bs_composite *composite)
 static bs_status define_in_place(bs_diagram_reader *reader, bs_definition *block,
                                  const bs_value *value, bs_gate_kind kind, bs_override *overrides) {
     static const char *const names[] = {"composite", "enabled", "triggered"};
-    bs_composite *composite = BS_NEW(&reader->model->arena, bs_composite, 1);
+    bs_composite *composite = BS_NEW(reader->arena, bs_composite, 1);
     if (!composite) return bs_out_of_memory(reader->error);
     *composite = (bs_composite){.scope = block->owner, .user = block, .gate.kind = kind};
     block->type_name = names[kind];

@@ -87,7 +87,7 @@ static bs_status check_name(bs_diagram_reader *reader, const bs_composite *compo
 
 static bs_status declare(bs_diagram_reader *reader, bs_composite *composite, const bs_value *member,
                          const char **name) {
-    bs_arena *arena = &reader->model->arena;
+    bs_arena *arena = reader->arena;
     BS_TRY(check_name(reader, composite, member->key, bs_value_key_place(member)));
     *name = bs_arena_copy(arena, member->key);
     if (*name && bs_name_map_put(&composite->names, arena, *name, (uint32_t)composite->names.count))
@@ -97,7 +97,7 @@ static bs_status declare(bs_diagram_reader *reader, bs_composite *composite, con
 
 static bs_status declare_names(bs_diagram_reader *reader, bs_composite *composite,
                                const bs_value *parameters, const bs_value *blocks) {
-    bs_arena *arena = &reader->model->arena;
+    bs_arena *arena = reader->arena;
     composite->parameter_count = parameters ? parameters->count : 0;
     composite->block_count = blocks ? blocks->count : 0;
     composite->parameters = BS_NEW(arena, bs_composite_parameter, composite->parameter_count);
@@ -117,7 +117,7 @@ static bs_status declare_names(bs_diagram_reader *reader, bs_composite *composit
 static bs_status add_input(bs_diagram_reader *reader, bs_composite *composite, const char *name,
                            bs_place place, const bs_value *preset) {
     BS_TRY(check_name(reader, composite, name, place));
-    bs_port port = {.name = bs_arena_copy(&reader->model->arena, name)};
+    bs_port port = {.name = bs_arena_copy(reader->arena, name)};
     if (preset && preset->kind != BS_VALUE_NULL)
         BS_TRY(
             bs_parse_formula(reader, &(bs_scope){composite, .key = name}, preset, &port.formula));
@@ -233,7 +233,7 @@ static bs_status read_note(bs_diagram_reader *reader, const bs_value *text, cons
     if (!text) return BS_OK;
     if (text->kind != BS_VALUE_TEXT)
         return bs_invalid(reader->error, text->place, "'%s' must be text in quotes", text->key);
-    *note = bs_arena_copy(&reader->model->arena, text->text);
+    *note = bs_arena_copy(reader->arena, text->text);
     return *note ? BS_OK : bs_out_of_memory(reader->error);
 }
 
@@ -254,7 +254,7 @@ static bs_status define_output(bs_diagram_reader *reader, bs_composite *composit
                                 "output '%s' needs a name of its own and a \"value\"", member->key);
     bs_scope scope = {composite, .reach = BS_REACH_SIGNALS, .key = member->key};
     BS_TRY(bs_parse_formula(reader, &scope, source, formula));
-    const char *name = bs_arena_copy(&reader->model->arena, member->key);
+    const char *name = bs_arena_copy(reader->arena, member->key);
     return bs_ports_add(reader, &composite->outputs, (bs_port){name, *formula, 0, false});
 }
 
@@ -267,7 +267,7 @@ static bs_status define_outputs(bs_diagram_reader *reader, bs_composite *composi
                                 "'outputs' must be an object, {\"name\": \"expression\"}, not %s",
                                 bs_value_kind_name(outputs));
     const bs_formula **formulas = BS_NEW(&reader->scratch, const bs_formula *, outputs->count);
-    composite->notes = BS_NEW(&reader->model->arena, bs_output_note, outputs->count);
+    composite->notes = BS_NEW(reader->arena, bs_output_note, outputs->count);
     if (!formulas || !composite->notes) return bs_out_of_memory(reader->error);
     for (size_t k = 0; k < outputs->count; k++)
         BS_TRY(define_output(reader, composite, outputs->items[k], &formulas[k]));

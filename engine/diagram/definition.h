@@ -2,9 +2,12 @@
  * Definitions last as long as the model; formulas and arguments only until it is compiled. */
 #pragma once
 
-#include "engine/compile/builder.h"
-#include "engine/compile/model.h"
+#include "engine/diagram/setup.h"
 
+#include <math.h>
+#include <string.h>
+
+typedef struct bs_definition bs_definition;
 typedef struct bs_composite bs_composite;
 
 typedef struct bs_port {

@@ -67,7 +67,8 @@ static bs_block *finish_loading(bs_block *diagram, bs_status status, bs_error *e
 
 bs_status bs_read_diagram_file(bs_arena *arena, const char *path, const bs_options *options,
                                bs_value **root, bs_error *error) {
-    if (bs_is_foreign_file(path)) return bs_foreign_load(arena, path, options, root, error);
+    if (bs_foreign_files->accepts(path))
+        return bs_foreign_files->load(arena, path, options, root, error);
     bs_limits limits = bs_limits_of(options);
     return bs_json_load(arena, path, &limits, root, error);
 }
@@ -142,8 +143,8 @@ bs_status bs_diagram_set(bs_block *diagram, const char *name, const char *value,
     BS_TRY(need_composite(diagram, name, error));
     bool taken = false;
     if (diagram->path && value)
-        BS_TRY(bs_foreign_set(&diagram->arena, diagram->path, diagram->value, name, value, &taken,
-                              error));
+        BS_TRY(bs_foreign_files->set(&diagram->arena, diagram->path, diagram->value, name, value,
+                                     &taken, error));
     return taken ? BS_OK : remember(diagram, &diagram->overrides, name, value, error);
 }
 

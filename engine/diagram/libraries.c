@@ -41,7 +41,7 @@ static bs_status register_type(bs_diagram_reader *reader, const bs_block_type *t
 }
 
 static bs_status load_library(bs_diagram_reader *reader, const bs_value *name) {
-    bs_model *model = reader->model;
+    bs_resources *resources = reader->resources;
     if (reader->options.safe)
         return bs_invalid(reader->error, name->place,
                           "'libraries' run native code, which --safe forbids; run without --safe "
@@ -49,8 +49,8 @@ static bs_status load_library(bs_diagram_reader *reader, const bs_value *name) {
                           name->text);
     const char *path = bs_reader_path(reader, name->text, name->place);
     /* Without a slash, the loader would search the system's folders instead. */
-    if (path && !strchr(path, '/')) path = bs_arena_format(&model->arena, "./%s", path);
-    if (!path || !BS_RESERVE(model->cleanups, model->cleanups.count + 1))
+    if (path && !strchr(path, '/')) path = bs_arena_format(reader->arena, "./%s", path);
+    if (!path || !BS_RESERVE(resources->cleanups, resources->cleanups.count + 1))
         return bs_out_of_memory(reader->error);
     void *handle = dlopen(path, RTLD_NOW | RTLD_LOCAL);
     if (!handle)
@@ -58,7 +58,7 @@ static bs_status load_library(bs_diagram_reader *reader, const bs_value *name) {
                           "cannot load the block library: %s; build it first, and mind that its "
                           "path is relative to this file",
                           dlerror());
-    model->cleanups.items[model->cleanups.count++] = (bs_cleanup){close_library, handle};
+    resources->cleanups.items[resources->cleanups.count++] = (bs_cleanup){close_library, handle};
     const bs_library *library = dlsym(handle, "bs_block_library");
     if (!library)
         return bs_invalid(reader->error, name->place,

@@ -409,8 +409,7 @@ static const char *source_text(bs_diagram_reader *reader, const bs_value *value)
     char number[BS_NUMBER_SIZE];
     if (value->kind == BS_VALUE_LIST) return "[...]";
     if (value->kind != BS_VALUE_TEXT) bs_format_number(value->number, number);
-    return bs_arena_copy(&reader->model->arena,
-                         value->kind == BS_VALUE_TEXT ? value->text : number);
+    return bs_arena_copy(reader->arena, value->kind == BS_VALUE_TEXT ? value->text : number);
 }
 
 bs_status bs_parse_formula(bs_diagram_reader *reader, const bs_scope *scope, const bs_value *value,

@@ -34,38 +34,38 @@ bs_status bs_reader_refuse(bs_diagram_reader *reader, const bs_composite *level,
 const char *bs_reader_path(bs_diagram_reader *reader, const char *path, bs_place place) {
     const char *slash = place.file && path[0] != '/' ? strrchr(place.file, '/') : NULL;
     int folder = slash ? (int)(slash - place.file) + 1 : 0;
-    char *joined =
-        bs_arena_format(&reader->model->arena, "%.*s%s", folder, slash ? place.file : "", path);
+    char *joined = bs_arena_format(reader->arena, "%.*s%s", folder, slash ? place.file : "", path);
     /* Diagrams written on Windows separate folders with backslashes. */
     for (char *letter = joined ? joined + folder : NULL; letter && *letter; letter++)
         if (*letter == '\\') *letter = '/';
-    if (!joined || !reader->extras.locate) return joined;
-    return reader->extras.locate(reader->extras.data, place.file, path, joined);
+    if (!joined || !reader->locator.locate) return joined;
+    return reader->locator.locate(reader->locator.data, place.file, path, joined);
 }
 
-static const char *keep_file(bs_model *model, const char *path) {
-    for (size_t k = model->files.count; k-- > 0;)
-        if (strcmp(model->files.items[k], path) == 0) return model->files.items[k];
-    return bs_arena_copy(&model->arena, path);
+static const char *keep_file(bs_diagram_reader *reader, const char *path) {
+    const bs_resources *resources = reader->resources;
+    for (size_t k = resources->files.count; k-- > 0;)
+        if (strcmp(resources->files.items[k], path) == 0) return resources->files.items[k];
+    return bs_arena_copy(reader->arena, path);
 }
 
 bs_status bs_reader_note_file(bs_diagram_reader *reader, const char *path) {
-    bs_model *model = reader->model;
-    const char *kept = keep_file(model, path);
-    for (size_t k = 0; k < model->files.count; k++)
-        if (model->files.items[k] == kept) return BS_OK;
-    return kept && BS_PUSH(model->files, kept) ? BS_OK : bs_out_of_memory(reader->error);
+    bs_resources *resources = reader->resources;
+    const char *kept = keep_file(reader, path);
+    for (size_t k = 0; k < resources->files.count; k++)
+        if (resources->files.items[k] == kept) return BS_OK;
+    return kept && BS_PUSH(resources->files, kept) ? BS_OK : bs_out_of_memory(reader->error);
 }
 
 bs_place bs_reader_keep_place(bs_diagram_reader *reader, bs_place place) {
-    if (place.file) place.file = keep_file(reader->model, place.file);
+    if (place.file) place.file = keep_file(reader, place.file);
     return place;
 }
 
 enum { FEW_PORTS = 8 };
 
 bs_status bs_ports_add(bs_diagram_reader *reader, bs_ports *ports, bs_port port) {
-    bs_arena *arena = &reader->model->arena;
+    bs_arena *arena = reader->arena;
     if (ports->count >= ports->capacity) {
         uint32_t capacity = ports->count ? 2 * ports->count : 2;
         bs_port *items = BS_NEW(arena, bs_port, capacity);
@@ -94,7 +94,7 @@ bs_status bs_collect_connections(bs_diagram_reader *reader, const bs_formula *co
     for (size_t port = 0; port < count; port++)
         for (size_t k = 0; formulas[port] && k < formulas[port]->length; k++)
             total += is_connection(&formulas[port]->code[k]);
-    bs_connection *item = BS_NEW(&reader->model->arena, bs_connection, total);
+    bs_connection *item = BS_NEW(reader->arena, bs_connection, total);
     if (!item) return bs_out_of_memory(reader->error);
     *connections = (bs_connections){item, total};
     for (uint32_t port = 0; port < count; port++) {

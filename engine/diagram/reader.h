@@ -2,6 +2,7 @@
 #pragma once
 
 #include "engine/diagram/formula.h"
+#include "engine/diagram/resources.h"
 
 #define BS_RESERVED_KEYS "type|in|count|description"
 
@@ -50,9 +51,10 @@ typedef struct bs_leaf_type {
 } bs_leaf_type;
 
 typedef struct bs_diagram_reader {
-    bs_model *model;
+    bs_arena *arena; /* for what lasts as long as the model */
+    bs_resources *resources;
     bs_options options;
-    bs_compile_extras extras;
+    bs_locator locator;
     bs_error *error; /* never NULL */
     bs_arena scratch;
     BS_ARRAY(bs_instruction) code;

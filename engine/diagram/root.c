@@ -93,7 +93,7 @@ static bs_status apply_overrides(bs_diagram_reader *reader, const bs_value *sett
 
 bs_status bs_define_diagram(bs_diagram_reader *reader, const bs_block *diagram,
                             const bs_definition **root) {
-    bs_arena *arena = &reader->model->arena;
+    bs_arena *arena = reader->arena;
     bs_definition *block = BS_NEW(arena, bs_definition, 1);
     bs_composite *composite = BS_NEW(arena, bs_composite, 1);
     bs_value *value = shallow_copy(&reader->scratch, diagram->value);

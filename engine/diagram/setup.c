@@ -32,16 +32,17 @@ const char *bs_setup_input_name(const bs_setup *setup, size_t port) {
 }
 
 void *bs_setup_allocate(bs_setup *setup, size_t count, size_t size) {
-    return checked(setup, bs_arena_allocate(&setup->reader->model->arena, count, size));
+    return checked(setup, bs_arena_allocate(setup->reader->arena, count, size));
 }
 
 const char *bs_setup_copy(bs_setup *setup, const char *text) {
-    return checked(setup, bs_arena_copy(&setup->reader->model->arena, text));
+    return checked(setup, bs_arena_copy(setup->reader->arena, text));
 }
 
 void bs_setup_keep(bs_setup *setup, void *data, void (*release)(void *data)) {
     setup->block->prepared = data;
-    if (!release || BS_PUSH(setup->reader->model->cleanups, (bs_cleanup){release, data})) return;
+    if (!release || BS_PUSH(setup->reader->resources->cleanups, (bs_cleanup){release, data}))
+        return;
     /* Room for this entry was reserved before `prepare`, so only a second call gets here. */
     release(data);
     checked(setup, NULL);
@@ -145,7 +146,7 @@ bs_status bs_prepare_leaf(bs_diagram_reader *reader, bs_definition *block, const
     if (block->type->flags & (BS_BLOCK_INPUT_LIST | BS_BLOCK_INPUT_NAMES))
         add_wired_inputs(&setup, bs_reserved_member(block, value, "in"));
     if (setup.status != BS_OK || !block->type->prepare) return setup.status;
-    if (!BS_RESERVE(reader->model->cleanups, reader->model->cleanups.count + 1))
+    if (!BS_RESERVE(reader->resources->cleanups, reader->resources->cleanups.count + 1))
         return bs_out_of_memory(reader->error);
     block->type->prepare(&setup);
     return setup.status;

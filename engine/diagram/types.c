@@ -10,7 +10,7 @@ bs_status bs_declare_types(bs_diagram_reader *reader, bs_composite *composite,
     composite->types = BS_NEW(&reader->scratch, bs_named_type, composite->type_count);
     if (!composite->types) return bs_out_of_memory(reader->error);
     for (uint32_t k = 0; types && k < types->count; k++) {
-        const char *name = bs_arena_copy(&reader->model->arena, types->items[k]->key);
+        const char *name = bs_arena_copy(reader->arena, types->items[k]->key);
         composite->types[k] = (bs_named_type){name, types->items[k], composite, NULL, false};
         if (!name || !bs_name_map_put(&composite->type_names, &reader->scratch, name, k))
             return bs_out_of_memory(reader->error);
@@ -69,7 +69,7 @@ bs_status bs_define_named_type(bs_diagram_reader *reader, bs_named_type *type,
                                 "type '%s' contains itself; break the cycle of types", name);
     *composite = type->composite;
     if (type->composite && !overrides) return BS_OK;
-    bs_composite *made = BS_NEW(&reader->model->arena, bs_composite, 1);
+    bs_composite *made = BS_NEW(reader->arena, bs_composite, 1);
     if (!made) return bs_out_of_memory(reader->error);
     *made = (bs_composite){.type_name = name, .scope = type->scope, .user = user};
     type->open = true;
@@ -123,7 +123,7 @@ static bs_status describe_leaf(bs_diagram_reader *reader, const bs_block_type *t
     for (*found = reader->leaf_types; *found; *found = (*found)->next)
         if ((*found)->type == type) return BS_OK;
     BS_TRY(bs_check_block_type(reader, type, place));
-    bs_leaf_type *leaf = BS_NEW(&reader->model->arena, bs_leaf_type, 1);
+    bs_leaf_type *leaf = BS_NEW(reader->arena, bs_leaf_type, 1);
     if (!leaf) return bs_out_of_memory(reader->error);
     *leaf = (bs_leaf_type){.type = type, .built_in = is_built_in(type), .next = reader->leaf_types};
     *found = reader->leaf_types = leaf;

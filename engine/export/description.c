@@ -1,6 +1,6 @@
 /* modelDescription.xml, but for its ModelStructure. */
 #include "engine/export/export.h"
-#include "engine/run/plan.h"
+#include "engine/plan/plan.h"
 
 typedef struct describer {
     bs_package *package;

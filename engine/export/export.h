@@ -2,8 +2,8 @@
 #pragma once
 
 #include "engine/diagram/reader.h"
-#include "engine/export/variables.h"
-#include "engine/results/writer.h"
+#include "engine/export/unit/variables.h"
+#include "engine/text/writer.h"
 
 /* A file that goes into the FMU. Number 0 stands for the diagram itself. */
 typedef struct bs_resource {

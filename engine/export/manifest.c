@@ -1,4 +1,5 @@
 /* What the runtime needs to compile the same model again: the diagram, its files and settings. */
+#include "engine/compile/compile.h"
 #include "engine/export/export.h"
 
 #include <sys/stat.h>
@@ -38,19 +39,19 @@ static bool is_packed(const bs_package *package, const char *path) {
 
 bs_status bs_package_compile(bs_package *package, bs_error *error) {
     if (!BS_PUSH(package->resources, (bs_resource){"", ""})) return bs_out_of_memory(error);
-    bs_compile_extras extras = {.locate = note_file, .data = package};
+    bs_compile_extras extras = {.files = {note_file, package}};
     package->model = bs_compile_with(package->diagram, &package->options, extras, error);
     if (!package->model) return error->status;
     if (package->options.input_file) {
         package->input_resource = add_resource(package, package->options.input_file);
         if (!package->input_resource) return bs_out_of_memory(error);
     }
-    for (size_t k = 0; k < package->model->files.count; k++)
-        if (!is_packed(package, package->model->files.items[k]))
+    for (size_t k = 0; k < package->model->resources.files.count; k++)
+        if (!is_packed(package, package->model->resources.files.items[k]))
             return bs_invalid(error, BS_NOWHERE,
                               "'%s' cannot be packed into an FMU; give the diagram plain files, "
                               "and FMUs as .fmu archives",
-                              package->model->files.items[k]);
+                              package->model->resources.files.items[k]);
     return BS_OK;
 }
 

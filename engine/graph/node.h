@@ -74,6 +74,11 @@ static inline bs_node bs_constant_node(double value) {
     return node;
 }
 
+/* Equality for held values, where NaN is a value like any other. */
+static inline bool bs_same_value(double left, double right) {
+    return left == right || (isnan(left) && isnan(right));
+}
+
 typedef struct bs_table {
     const double *values; /* [count] */
     size_t count;         /* at least 1 */

@@ -80,6 +80,7 @@ struct bs_function {
 /* What a run offers to its objects. */
 typedef struct bs_host {
     const bs_model *model;
+    const struct bs_graph *graph; /* the model's */
     const bs_settings *settings;
     bs_statistics *statistics;
     bs_logger logger;

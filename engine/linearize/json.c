@@ -1,6 +1,6 @@
 /* A linear model as JSON. A number that is not finite is null. */
 #include "engine/linearize/linear.h"
-#include "engine/results/writer.h"
+#include "engine/text/writer.h"
 
 #include <stdlib.h>
 

@@ -1,7 +1,8 @@
 /* Finds the operating point, and takes the steps that were asked for. */
 #include "engine/linearize/linear.h"
 
-#include "engine/implicit/implicit.h"
+#include "engine/compile/compile.h"
+#include "engine/loops/implicit.h"
 #include "engine/run/parts.h"
 
 #include <stdlib.h>
@@ -191,7 +192,8 @@ bs_linear_model *bs_linearize(const bs_block *diagram, const bs_options *options
         return NULL;
     }
     bs_model *model =
-        bs_compile_probed(diagram, options, wanted->opened ? wanted->opened : "", error);
+        bs_compile_with(diagram, options,
+                        (bs_compile_extras){.probe = wanted->opened ? wanted->opened : ""}, error);
     bs_run *run = model ? bs_run_new(model, error) : NULL;
     if (run && options) bs_run_set_log(run, options->log, options->log_data);
     bs_linear_model *linear =

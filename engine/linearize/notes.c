@@ -1,6 +1,6 @@
 /* Says what a linear model approximates or leaves out. */
-#include "engine/implicit/implicit.h"
 #include "engine/linearize/linear.h"
+#include "engine/loops/implicit.h"
 
 enum { DELAYED = 1, SAMPLED = 2, OPAQUE = 4, DIFFERENCED = 8, EVENTFUL = 16, KINDS = 5 };
 

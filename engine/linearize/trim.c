@@ -1,7 +1,7 @@
 /* A steady state of a cut model. Unlike `initialize: steady`, it lets delays and sampled blocks
  * come to rest as well. */
-#include "engine/implicit/posed.h"
 #include "engine/linearize/cut.h"
+#include "engine/loops/posed.h"
 
 typedef struct trimming {
     bs_posed posed;
@@ -51,7 +51,7 @@ static bool list_rows(trimming *self) {
 
 static bs_status solve(trimming *self, bs_nonlinear *solver, bs_error *error) {
     bs_cut *cut = self->cut;
-    bs_status status = bs_nonlinear_solve(solver, self->guess, self->x);
+    bs_status status = bs_nonlinear_methods->solve(solver, self->guess, self->x);
     place_variables(&self->posed, self->x);
     if (status == BS_OK) return BS_OK;
     if (cut->fault.status == BS_FAILED) return bs_fail(error, "%s", cut->fault.error.message);
@@ -65,7 +65,7 @@ static bs_status solve(trimming *self, bs_nonlinear *solver, bs_error *error) {
 
 bs_status bs_cut_trim(bs_cut *cut, bs_error *error) {
     trimming self = {.posed = {.frame = cut->frame, .place = place_variables}, .cut = cut};
-    BS_TRY(bs_nonlinear_check(&cut->run->settings, error));
+    BS_TRY(bs_nonlinear_methods->check(&cut->run->settings, error));
     BS_TRY(bs_cut_activate(cut, true, error));
     if (!list_rows(&self)) return bs_out_of_memory(error);
     if (!self.size) return BS_OK;
@@ -75,12 +75,13 @@ bs_status bs_cut_trim(bs_cut *cut, bs_error *error) {
     self.posed.program = cut->program;
     self.posed.program.roots = self.roots;
     self.posed.program.root_count = self.size;
-    bs_nonlinear *solver = bs_posed_prepare(&self.posed)
-                               ? bs_nonlinear_new(&self.posed.equations, &cut->run->settings)
-                               : NULL;
+    bs_nonlinear *solver =
+        bs_posed_prepare(&self.posed)
+            ? bs_nonlinear_methods->create(&self.posed.equations, &cut->run->settings)
+            : NULL;
     self.posed.equations.rates = self.rates;
     bs_status status = solver ? solve(&self, solver, error) : bs_out_of_memory(error);
-    bs_nonlinear_free(solver);
+    bs_nonlinear_methods->destroy(solver);
     self.posed.program = (bs_program){0};
     bs_posed_free(&self.posed);
     return status;

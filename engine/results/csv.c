@@ -1,6 +1,6 @@
 #include "engine/results/format.h"
 
-#include "engine/compile/model.h"
+#include "engine/model/model.h"
 #include "engine/text/number.h"
 
 static bs_status write_header(bs_output_file *file, const bs_run *run, bs_error *error) {

@@ -1,6 +1,7 @@
 #include "engine/results/drawing.h"
 
 #include "engine/diagram/definition.h"
+#include "engine/model/model.h"
 #include "engine/text/decode.h"
 
 #include <errno.h>

@@ -1,7 +1,7 @@
 /* A model's diagram, as Graphviz's language and as SVG. A block's copies are drawn once. */
 #pragma once
 
-#include "engine/results/writer.h"
+#include "engine/text/writer.h"
 
 /* A graph for the top level and for each type of composite, cut to what can be laid out quickly. A
  * composite's node has the id "open-LEVEL-...". Returns how many there are. */

@@ -1,6 +1,6 @@
 /* One sink for all the files of a run, so that none is emptied unless all can be opened. */
 
-#include "engine/compile/model.h"
+#include "engine/model/model.h"
 #include "engine/results/format.h"
 #include "engine/run/run.h"
 #include "engine/support/names.h"

@@ -1,7 +1,7 @@
 /* The kinds of file that a run can write. */
 #pragma once
 
-#include "engine/results/writer.h"
+#include "engine/text/writer.h"
 
 typedef struct bs_output_file {
     const struct bs_format *format;

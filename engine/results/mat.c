@@ -2,7 +2,7 @@
  * file can be read even if the process is killed. */
 #include "engine/results/format.h"
 
-#include "engine/compile/model.h"
+#include "engine/model/model.h"
 #include "engine/text/mat.h"
 
 #include <errno.h>

@@ -1,7 +1,7 @@
 /* Results in memory, by column. */
 #include "engine/results/memory.h"
 
-#include "engine/compile/model.h"
+#include "engine/model/model.h"
 #include "engine/support/names.h"
 
 #include <stdlib.h>

@@ -2,7 +2,7 @@
 #include "engine/results/page.h"
 
 #include "engine/results/thin.h"
-#include "engine/results/writer.h"
+#include "engine/text/writer.h"
 
 #include "page_assets.h"
 

@@ -1,6 +1,6 @@
 /* An output never overwrites an input or another output, under whatever name it goes. */
 
-#include "engine/compile/model.h"
+#include "engine/model/model.h"
 
 #include <errno.h>
 #include <limits.h>
@@ -80,8 +80,8 @@ static bs_status check_output(const bs_model *model, const char *const *outputs,
         return bs_invalid(error, BS_NOWHERE, "cannot write '%s': %s; %s", shown(path),
                           strerror_r(file.problem, buffer, sizeof buffer),
                           file.problem == ENOENT ? "make its folder first" : "choose another path");
-    for (size_t i = 0; model && i < model->files.count; i++)
-        BS_TRY(check_input(path, &file, model->files.items[i], error));
+    for (size_t i = 0; model && i < model->resources.files.count; i++)
+        BS_TRY(check_input(path, &file, model->resources.files.items[i], error));
     for (; inputs && *inputs; inputs++) BS_TRY(check_input(path, &file, *inputs, error));
     for (size_t i = 0; i < index; i++) {
         identity other = identify_output(outputs[i]);

@@ -1,7 +1,7 @@
 /* The page of one run. Rows are thinned as they come, so its memory and its size are bounded. */
 #include "engine/results/format.h"
 
-#include "engine/compile/model.h"
+#include "engine/model/model.h"
 #include "engine/results/drawing.h"
 #include "engine/results/page.h"
 #include "engine/results/thin.h"
@@ -31,7 +31,7 @@ typedef struct report {
 
 static const char *title_of(const bs_model *model) {
     if (model->name) return model->name;
-    const char *path = model->files.count ? model->files.items[0] : "blocksim";
+    const char *path = model->resources.files.count ? model->resources.files.items[0] : "blocksim";
     const char *slash = strrchr(path, '/');
     return slash ? slash + 1 : path;
 }

@@ -1,9 +1,9 @@
 /* Checkpoint files. docs/checkpoints.md describes their layout. */
-#include "engine/results/writer.h"
-#include "engine/run/fingerprint.h"
+#include "engine/plan/fingerprint.h"
 #include "engine/run/parts.h"
 #include "engine/text/decode.h"
 #include "engine/text/number.h"
+#include "engine/text/writer.h"
 
 #include <errno.h>
 #include <stdio.h>

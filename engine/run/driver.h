@@ -3,20 +3,8 @@
  * share. */
 #pragma once
 
-#include "engine/run/archive.h"
 #include "engine/run/solver.h"
-
-#include <float.h>
-
-/* Instants that differ only by rounding are one. */
-static inline double bs_time_slack(double time) { return 4 * DBL_EPSILON * fabs(time); }
-static inline bool bs_is_earlier(double first, double second) {
-    return first + bs_time_slack(first) < second;
-}
-
-static inline bool bs_same_value(double left, double right) {
-    return left == right || (isnan(left) && isnan(right));
-}
+#include "engine/support/archive.h"
 
 enum {
     BS_CHANGED_ANYTHING = 1,  /* a state, a discrete, a parameter, an input or an object */

@@ -1,5 +1,5 @@
 /* Gives every variable its value at the start time. */
-#include "engine/implicit/implicit.h"
+#include "engine/loops/implicit.h"
 #include "engine/run/parts.h"
 
 static double constant(const bs_run *run, bs_id node) {
@@ -22,7 +22,7 @@ bs_status bs_run_take_parameters(bs_run *run, bs_error *error) {
     run->frame.discrete_epoch++;
     BS_TRY(bs_run_phase(run, BS_PHASE_CONSTANTS, run->constants, error));
     BS_TRY(check_requirements(run, error));
-    BS_TRY(bs_schedule_check(run->model, &run->settings, run->constants, error));
+    BS_TRY(bs_check_periods(run->model, &run->settings, run->constants, error));
     for (size_t k = 0; k < run->system->states.count; k++) {
         bs_id nominal = run->system->states.items[k].nominal;
         run->atol[k] = run->settings.atol * (nominal ? fabs(constant(run, nominal)) : 1);

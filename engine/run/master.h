@@ -6,7 +6,7 @@
 
 typedef struct bs_master {
     bool (*is_needed)(const bs_model *model);
-    /* Optional: refuses settings (BS_INVALID) before anything runs, needed or not. */
+    /* Refuses settings (BS_INVALID) before anything runs, needed or not. */
     bs_status (*check)(const bs_model *model, const bs_settings *settings, bs_error *error);
     /* The objects exist by now. `run` outlives the master, and its settings stay the same. */
     bs_status (*create)(bs_run *run, void **self, bs_error *error);
@@ -28,8 +28,8 @@ typedef struct bs_master {
     bs_status (*transfer)(void *self, bs_archive *archive, bs_error *error);
 } bs_master;
 
-/* The master that solvers/ defines. */
-const bs_master *bs_cosimulation_master(void);
+/* solvers/catalog.c defines it. */
+extern const bs_master *const bs_cosimulation_master;
 
 /* Takes the native part to `time`, and leaves the instant there to come: its ticks, events and
  * rows follow with bs_native_settle, and so see whatever has been stored meanwhile. */

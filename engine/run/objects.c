@@ -45,8 +45,14 @@ static bs_status explain(const bs_run *run, size_t index, bs_status status, bs_e
 }
 
 bs_status bs_objects_create(bs_run *run, bs_error *error) {
-    run->host = (bs_host){run->model, &run->settings, &run->statistics, run->logger, &run->frame,
-                          run,        sample};
+    run->host = (bs_host){run->model,
+                          &run->system->graph,
+                          &run->settings,
+                          &run->statistics,
+                          run->logger,
+                          &run->frame,
+                          run,
+                          sample};
     while (run->object_count < run->system->objects.count) {
         uint32_t index = (uint32_t)run->object_count;
         const bs_object *object = &run->system->objects.items[index];

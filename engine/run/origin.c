@@ -1,5 +1,5 @@
 /* Start values and guesses from an earlier result. */
-#include "engine/implicit/implicit.h"
+#include "engine/loops/implicit.h"
 #include "engine/run/parts.h"
 #include "engine/text/number.h"
 #include "engine/text/table.h"

@@ -1,7 +1,7 @@
 /* What the files of this folder offer each other. */
 #pragma once
 
-#include "engine/run/fingerprint.h"
+#include "engine/plan/fingerprint.h"
 #include "engine/run/run.h"
 
 #define BS_RUN_NEW(run, pointer, count)                                                            \
@@ -18,26 +18,8 @@ static inline void bs_error_clear(bs_error *error) {
 /* Whether a value has jumped by more than rounding, where values of the size `scale` occur. */
 bool bs_has_jumped(const bs_run *run, double before, double after, double scale);
 
-/* The relation that a latch follows, or BS_NONE. */
-static inline uint32_t bs_latch_relation(const bs_system *system, const bs_plan *plan,
-                                         size_t latch) {
-    const bs_node *value = &system->graph.nodes.items[system->latches.items[latch].value];
-    return value->op == BS_OP_HOLD ? plan->slot_relations[value->b] : BS_NONE;
-}
-
-/* ---- dependence.c ---- */
-
-/* Fills in the plan's `feeds`, `object_feeds` and `..._may_fail`, and lists the frontier.
- * `settled` holds the roots of BS_PHASE_SETTLE. `guarded` tells whether the derivatives and the
- * columns have guarded domains. False if memory runs out. */
-bool bs_find_dependence(const bs_model *model, bs_plan *plan, const bs_ids *settled,
-                        bs_ids *frontier, bool guarded[2]);
-
 /* ---- schedule.c ---- */
 
-/* Refuses periods that make no sense, or too many ticks. */
-bs_status bs_schedule_check(const bs_model *model, const bs_settings *settings,
-                            const double *constants, bs_error *error);
 bs_schedule *bs_schedule_new(bs_run *run);
 /* Takes periods and origins from the constants. A tick at the present time comes if `with_now`. */
 void bs_schedule_start(bs_run *run, bool with_now);

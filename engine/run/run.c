@@ -1,15 +1,9 @@
 /* A run's life: made, configured, started, advanced and finished. */
+#include "engine/build/build.h"
 #include "engine/run/parts.h"
 #include "engine/text/json.h"
 
 #include <stdlib.h>
-#include <time.h>
-
-double bs_wall_clock(void) {
-    struct timespec now;
-    clock_gettime(CLOCK_MONOTONIC, &now);
-    return (double)now.tv_sec + 1e-9 * (double)now.tv_nsec;
-}
 
 static bool make_workspace(const bs_tape *tape, bs_workspace **workspace) {
     return !tape || (*workspace = bs_workspace_new(tape));
@@ -256,7 +250,7 @@ bs_status bs_run_leave(bs_run *run, double began, bs_status status, bs_error *fa
 /* ---- Running ---- */
 
 static bs_status create_master(bs_run *run, bs_error *error) {
-    const bs_master *master = bs_cosimulation_master();
+    const bs_master *master = bs_cosimulation_master;
     if (run->master || !master->is_needed(run->model)) return BS_OK;
     BS_TRY(master->create(run, &run->master_self, error));
     run->master = master;

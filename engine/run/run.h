@@ -1,8 +1,8 @@
 /* All that changes while a model runs. */
 #pragma once
 
+#include "engine/plan/plan.h"
 #include "engine/run/master.h"
-#include "engine/run/plan.h"
 
 #include <stdatomic.h>
 
@@ -92,6 +92,3 @@ struct bs_run {
     unsigned polls;
     double time_limit, deadline; /* in seconds of the wall clock; 0: none */
 };
-
-/* In seconds, from any origin. */
-double bs_wall_clock(void);

@@ -14,49 +14,6 @@ struct bs_schedule {
     bs_indices due_clocks, due_relations;
 };
 
-static bs_status check_period(const bs_model *model, const bs_settings *settings, uint32_t block,
-                              double period, double offset, bs_error *error) {
-    double first = fmax(settings->start, offset), ticks = (settings->stop - first) / period;
-    double largest = fmax(fmax(fabs(first), fabs(settings->stop)), fabs(offset));
-    if (ticks > (double)model->limits.ticks)
-        bs_invalid(error, BS_NOWHERE,
-                   "a period of %g would make %.3g ticks, and the limit is %zu; make it longer, or "
-                   "raise the limit with --max-ticks",
-                   period, ticks, model->limits.ticks);
-    else if (ticks >= 0 && period <= 8 * bs_time_slack(largest))
-        bs_invalid(error, BS_NOWHERE,
-                   "a period of %g is lost in the rounding of a time near %g; make it longer, or "
-                   "count time from nearer the start",
-                   period, largest);
-    else return BS_OK;
-    return bs_invalid(error, bs_block_place(model, block), "%s%s%s",
-                      bs_block_path(model, block).text, block ? ": " : "",
-                      error ? error->message : "");
-}
-
-bs_status bs_schedule_check(const bs_model *model, const bs_settings *settings,
-                            const double *constants, bs_error *error) {
-    const bs_plan *plan = model->plan;
-    for (size_t k = 0; k < plan->clock_count; k++) {
-        uint32_t block = model->system.triggers.items[plan->clocks[k].triggers.items[0]].block;
-        double period = bs_plan_constant(model, constants, plan->clocks[k].period);
-        double offset = bs_plan_constant(model, constants, plan->clocks[k].offset);
-        if (!(period > 0) || !isfinite(offset))
-            return bs_invalid(error, bs_block_place(model, block),
-                              "%s: the period (%g) must be greater than 0, and the offset (%g) "
-                              "finite",
-                              bs_block_path(model, block).text, period, offset);
-        BS_TRY(check_period(model, settings, block, period, offset, error));
-    }
-    for (size_t k = 0; k < plan->timed.count; k++) {
-        const bs_relation *relation = &model->system.relations.items[plan->timed.items[k]];
-        double period = fabs(bs_plan_constant(model, constants, relation->scale));
-        if (relation->op >= BS_FLOOR && relation->op <= BS_ROUND && period > 0)
-            BS_TRY(check_period(model, settings, relation->block, period, settings->start, error));
-    }
-    return BS_OK;
-}
-
 bs_schedule *bs_schedule_new(bs_run *run) {
     bs_schedule *schedule = NULL;
     if (!BS_RUN_NEW(run, schedule, 1)) return NULL;

@@ -1,9 +1,9 @@
 /* The solver vtable. Solvers only step, interpolate and restart; the engine owns hybrid time. */
 #pragma once
 
-#include "engine/compile/model.h"
 #include "engine/linear/pattern.h"
-#include "engine/run/settings.h"
+#include "engine/model/model.h"
+#include "engine/model/settings.h"
 
 /* x' = f(t, x), as it stands between two events. */
 typedef struct bs_problem bs_problem;
@@ -63,7 +63,3 @@ struct bs_solver_type {
     /* Set, in place of the slots from `create` on, by methods that schedule time themselves. */
     const bs_driver *driver;
 };
-
-/* The catalogue, which solvers/ defines. Each list ends with NULL; the first solver is `auto`. */
-const bs_solver_type *bs_solver_at(size_t index);
-const bs_parameter_info *bs_setting_tables(size_t index);

@@ -1,4 +1,5 @@
 #include "engine/support/partner.h"
+#include "engine/support/time.h"
 
 #include <pthread.h>
 #include <sched.h>
@@ -10,7 +11,6 @@
 #include <stdint.h>
 #include <stdlib.h>
 #include <string.h>
-#include <time.h>
 
 enum { CACHE_LINE = 64, SPINS_BETWEEN_LOOKS = 64 };
 
@@ -31,12 +31,6 @@ struct bs_partner {
     alignas(CACHE_LINE) size_t handed_over;
     double rests_until; /* or 0 */
 };
-
-static double now(void) {
-    struct timespec time;
-    clock_gettime(CLOCK_MONOTONIC, &time);
-    return (double)time.tv_sec + 1e-9 * (double)time.tv_nsec;
-}
 
 static void relax(void) {
 #ifdef __x86_64__
@@ -68,8 +62,8 @@ static void *serve(void *partner) {
         }
         relax();
         if (++spins % SPINS_BETWEEN_LOOKS) continue;
-        if (spins == SPINS_BETWEEN_LOOKS) idle_since = now();
-        if (now() - idle_since < idle_seconds) continue;
+        if (spins == SPINS_BETWEEN_LOOKS) idle_since = bs_wall_clock();
+        if (bs_wall_clock() - idle_since < idle_seconds) continue;
         atomic_store(&self->asleep, true);
         sem_wait(&self->alarm);
         spins = 0;
@@ -117,15 +111,15 @@ static void await(bs_partner *self) {
     for (size_t spins = 1; atomic_load(&self->finished) != self->handed_over; spins++) {
         relax();
         if (spins % SPINS_BETWEEN_LOOKS) continue;
-        if (spins == SPINS_BETWEEN_LOOKS) start = now();
-        else if (now() - start > idle_seconds) sched_yield();
+        if (spins == SPINS_BETWEEN_LOOKS) start = bs_wall_clock();
+        else if (bs_wall_clock() - start > idle_seconds) sched_yield();
     }
-    double end = start > 0 ? now() : 0;
+    double end = start > 0 ? bs_wall_clock() : 0;
     if (end - start > stall_seconds) self->rests_until = end + rest_factor * (end - start);
 }
 
 void bs_partner_share(bs_partner *partner, bs_job *job, void *data, size_t parts) {
-    if (partner && partner->rests_until > 0 && now() > partner->rests_until)
+    if (partner && partner->rests_until > 0 && bs_wall_clock() > partner->rests_until)
         partner->rests_until = 0;
     if (!partner || partner->rests_until > 0 || parts < 2) {
         for (size_t part = 0; part < parts; part++) job(data, part, 0);

@@ -1,7 +1,8 @@
 /* Reads NAME=VALUES, and arranges all that varies into runs. */
 #include "engine/sweep/design.h"
 
-#include "engine/run/fingerprint.h"
+#include "engine/build/build.h"
+#include "engine/plan/fingerprint.h"
 #include "engine/text/json.h"
 
 #include <stdlib.h>

@@ -1,8 +1,8 @@
 /* Takes outcomes in any order, keeps them safe, and writes them in the order of their runs. */
 #pragma once
 
-#include "engine/results/writer.h"
 #include "engine/sweep/journal.h"
+#include "engine/text/writer.h"
 
 typedef struct bs_spread bs_spread;
 

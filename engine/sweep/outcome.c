@@ -1,4 +1,4 @@
-#include "engine/run/fingerprint.h"
+#include "engine/plan/fingerprint.h"
 #include "engine/sweep/study.h"
 
 #include <stdlib.h>

@@ -1,7 +1,7 @@
 #include "engine/sweep/ranks.h"
 
-#include "engine/run/archive.h"
 #include "engine/run/run.h"
+#include "engine/support/archive.h"
 
 #include <stdlib.h>
 

@@ -2,8 +2,8 @@
 #include "engine/sweep/study.h"
 
 #include "engine/diagram/reader.h"
-#include "engine/run/fingerprint.h"
-#include "engine/run/plan.h"
+#include "engine/plan/fingerprint.h"
+#include "engine/plan/plan.h"
 #include "engine/support/limits.h"
 #include "engine/text/number.h"
 
@@ -241,8 +241,8 @@ static bs_status take_fingerprint(bs_study *study, bs_error *error) {
     hash = hash_values(hash, system->inputs.items, system->inputs.count);
     hash = bs_hash_value(hash, model->simulation);
     hash = bs_hash_value(bs_hash_value(hash, study->diagram->value), study->diagram->overrides);
-    for (size_t k = 0; k < model->files.count; k++)
-        hash = bs_hash_file(hash, model->files.items[k]);
+    for (size_t k = 0; k < model->resources.files.count; k++)
+        hash = bs_hash_file(hash, model->resources.files.items[k]);
     study->fingerprint = hash;
     return BS_OK;
 }

@@ -1,7 +1,7 @@
 /* A sweep once it is set up: all that its threads share, and that none of them changes. */
 #pragma once
 
-#include "engine/compile/model.h"
+#include "engine/model/model.h"
 #include "engine/sweep/design.h"
 
 /* For a page, the first few outputs of each run are sampled at evenly spaced times. */

@@ -1,8 +1,8 @@
 /* Judging a finished run by one check. */
-#include "engine/compile/model.h"
+#include "engine/model/model.h"
 #include "engine/results/memory.h"
-#include "engine/results/writer.h"
 #include "engine/testing/expect.h"
+#include "engine/text/writer.h"
 
 #include <float.h>
 #include <math.h>

@@ -1,7 +1,7 @@
 #include "engine/testing/expect.h"
 
-#include "engine/compile/model.h"
 #include "engine/diagram/reader.h"
+#include "engine/model/model.h"
 
 #include <string.h>
 

@@ -1,9 +1,9 @@
 #include "engine/testing/report.h"
+#include "engine/support/time.h"
 
 #include <stdlib.h>
 #include <string.h>
 #include <sys/stat.h>
-#include <time.h>
 
 size_t bs_report_count(const bs_report *report) { return report->cases.count; }
 
@@ -38,15 +38,9 @@ void *bs_report_allocate(bs_report *report, size_t count, size_t size) {
     return memory;
 }
 
-static double clock_seconds(void) {
-    struct timespec now;
-    clock_gettime(CLOCK_MONOTONIC, &now);
-    return (double)now.tv_sec + 1e-9 * (double)now.tv_nsec;
-}
-
 void bs_case_begin(bs_report *report, const char *solver) {
     report->current =
-        (bs_case){.solver = bs_arena_copy(&report->arena, solver), .seconds = clock_seconds()};
+        (bs_case){.solver = bs_arena_copy(&report->arena, solver), .seconds = bs_wall_clock()};
     report->text.count = report->plots = 0;
 }
 
@@ -69,7 +63,7 @@ static void save_page(bs_report *report) {
 void bs_case_end(bs_report *report) {
     if (report->plots) save_page(report);
     bs_case done = report->current;
-    done.seconds = clock_seconds() - done.seconds;
+    done.seconds = bs_wall_clock() - done.seconds;
     done.text = bs_arena_text(&report->arena, report->text.count ? report->text.items : "",
                               report->text.count);
     report->failed |= !done.solver || !done.text || !BS_PUSH(report->cases, done);

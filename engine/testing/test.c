@@ -1,6 +1,6 @@
 /* Running a diagram for its `expect` section. */
-#include "engine/compile/model.h"
 #include "engine/diagram/reader.h"
+#include "engine/model/model.h"
 #include "engine/testing/expect.h"
 
 #include <float.h>

@@ -4,8 +4,8 @@
  * a trial, which ends once it has lost more than changing costs. */
 #include "solvers/automatic/automatic.h"
 
-#include "engine/implicit/implicit.h"
 #include "engine/linear/kernels.h"
+#include "engine/loops/implicit.h"
 #include "solvers/automatic/density.h"
 #include "solvers/multirate/multirate.h"
 #include "solvers/qss/choice.h"

@@ -1,4 +1,5 @@
 /* The master as the run sees it. */
+#include "solvers/cosim/master.h"
 #include "solvers/cosim/cosim.h"
 
 /* Initial values are polished to this relative error, where that can be done. */
@@ -342,16 +343,13 @@ static bs_status transfer(void *master, bs_archive *archive, bs_error *error) {
     return BS_OK;
 }
 
-const bs_master *bs_cosimulation_master(void) {
-    static const bs_master master = {.is_needed = bs_cosim_is_needed,
-                                     .check = bs_cosim_check,
-                                     .create = bs_cosim_create,
-                                     .destroy = bs_cosim_destroy,
-                                     .initialize = initialize,
-                                     .initialized = initialized,
-                                     .advance = advance,
-                                     .amend_row = bs_cosim_amend_row,
-                                     .refresh = refresh,
-                                     .transfer = transfer};
-    return &master;
-}
+const bs_master bs_cosim_master = {.is_needed = bs_cosim_is_needed,
+                                   .check = bs_cosim_check,
+                                   .create = bs_cosim_create,
+                                   .destroy = bs_cosim_destroy,
+                                   .initialize = initialize,
+                                   .initialized = initialized,
+                                   .advance = advance,
+                                   .amend_row = bs_cosim_amend_row,
+                                   .refresh = refresh,
+                                   .transfer = transfer};

@@ -1,7 +1,7 @@
 /* The `cosim` object of `simulation`. */
 #pragma once
 
-#include "engine/run/settings.h"
+#include "engine/model/settings.h"
 
 typedef enum bs_cosim_method { BS_GAUSS_SEIDEL, BS_JACOBI, BS_NEWTON } bs_cosim_method;
 

@@ -3,8 +3,7 @@
 #include "solvers/cosim/cosim.h"
 
 #include "engine/run/parts.h"
-
-#include <time.h>
+#include "engine/support/time.h"
 
 /* Threads are used if, over the first steps, they would have saved more than a hand-over costs. */
 enum { TIMED_STEPS = 8 };
@@ -203,18 +202,12 @@ static void step_apart(void *master, size_t index) {
     member->status = member->slave->type->step(member->self, &member->step, member->error);
 }
 
-static double seconds_now(void) {
-    struct timespec now;
-    clock_gettime(CLOCK_THREAD_CPUTIME_ID, &now);
-    return (double)now.tv_sec + 1e-9 * (double)now.tv_nsec;
-}
-
 /* The first step is left out, since it often does one-off work. */
 static void step_and_time(bs_cosim *self) {
-    double first = seconds_now(), last = first, longest = 0;
+    double first = bs_clock_seconds(CLOCK_THREAD_CPUTIME_ID), last = first, longest = 0;
     for (size_t i = 0; i < self->wiring.slave_count; i++) {
         step_apart(self, i);
-        double now = seconds_now();
+        double now = bs_clock_seconds(CLOCK_THREAD_CPUTIME_ID);
         longest = fmax(longest, now - last);
         last = now;
     }

@@ -1,6 +1,6 @@
 #include "solvers/cosim/wiring.h"
 
-#include "engine/compile/model.h"
+#include "engine/model/model.h"
 
 #include <stdlib.h>
 

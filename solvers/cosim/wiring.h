@@ -1,7 +1,7 @@
 /* How a model's slaves are wired to each other and to its native blocks. */
 #pragma once
 
-#include "engine/run/plan.h"
+#include "engine/plan/plan.h"
 #include "engine/run/slave.h"
 
 /* The master keeps all signals in one array: the slaves' outputs, the model's inputs, then the

@@ -1,7 +1,7 @@
 #include "solvers/multirate/part.h"
 
 #include "engine/linear/kernels.h"
-#include "engine/run/plan.h"
+#include "engine/plan/plan.h"
 
 #include <stdlib.h>
 

@@ -3,8 +3,8 @@
 #pragma once
 
 #include "engine/evaluate/jacobian.h"
-#include "engine/evaluate/tape.h"
 #include "engine/run/solver.h"
+#include "engine/tape/tape.h"
 #include "solvers/stepping/interpolant.h"
 
 typedef struct bs_part {

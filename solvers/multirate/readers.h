@@ -2,7 +2,7 @@
  * what has no slope, such as a comparison under noevent. */
 #pragma once
 
-#include "engine/compile/model.h"
+#include "engine/model/model.h"
 
 typedef struct bs_readers {
     size_t known;     /* the search gave up at this state: any state may read the later ones */

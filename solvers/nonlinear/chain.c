@@ -1,4 +1,6 @@
 /* The order in which methods and starts are tried. */
+#include "solvers/nonlinear/chain.h"
+
 #include "engine/linear/kernels.h"
 #include "solvers/nonlinear/methods.h"
 
@@ -38,7 +40,7 @@ static bs_place place_of(const bs_settings *settings, size_t key) {
     return bs_value_member(settings->all, bs_nonlinear_settings[key].name)->place;
 }
 
-bs_status bs_nonlinear_check(const bs_settings *settings, bs_error *error) {
+static bs_status check_settings(const bs_settings *settings, bs_error *error) {
     for (size_t key = LOOP_ITERATIONS; key <= HOMOTOPY_STEPS; key++) {
         double value = number(settings, key), least = key == LOOP_ITERATIONS;
         if (value >= least && value <= 1e6 && value == floor(value)) continue;
@@ -53,7 +55,26 @@ bs_status bs_nonlinear_check(const bs_settings *settings, bs_error *error) {
                       "it, or choose another 'nonlinear_solver'");
 }
 
-bs_nonlinear *bs_nonlinear_new(bs_equations *equations, const bs_settings *settings) {
+static void destroy(bs_nonlinear *solver) {
+    if (!solver) return;
+    bs_hybrid_release(solver);
+    bs_matrix_free(&solver->matrix);
+    free(solver->values);
+    free(solver);
+}
+
+static void reset(bs_nonlinear *solver, const bs_settings *settings) {
+    bs_matrix_reset(&solver->matrix);
+    solver->report = (bs_nonlinear_report){.method = method_names[BS_METHOD_NEWTON],
+                                           .linear_solver = bs_matrix_method(&solver->matrix)};
+    solver->method = (bs_method)choice(settings, NONLINEAR_SOLVER);
+    solver->iteration_limit = (unsigned)fmin(fmax(number(settings, LOOP_ITERATIONS), 1), 1e6);
+    solver->path_steps = (unsigned)fmin(fmax(number(settings, HOMOTOPY_STEPS), 0), 1e6);
+    solver->negligible = fmax(fmin(1e-8 * settings->atol, 1e-16), 1e-30);
+    solver->best_norm = 0;
+}
+
+static bs_nonlinear *create(bs_equations *equations, const bs_settings *settings) {
     static const bs_lu_method methods[] = {BS_LU_AUTO, BS_LU_DENSE, BS_LU_KLU, BS_LU_AUTO};
     bs_nonlinear *solver = calloc(1, sizeof *solver);
     if (!solver) return NULL;
@@ -65,7 +86,7 @@ bs_nonlinear *bs_nonlinear_new(bs_equations *equations, const bs_settings *setti
     if (!bs_matrix_init(&solver->matrix, equations->pattern, methods[linear],
                         linear == TOTAL_PIVOTING) ||
         !solver->values) {
-        bs_nonlinear_free(solver);
+        destroy(solver);
         return NULL;
     }
     double **vectors[VECTOR_COUNT] = {
@@ -74,30 +95,13 @@ bs_nonlinear *bs_nonlinear_new(bs_equations *equations, const bs_settings *setti
         &solver->update,     &solver->offset, &solver->start,   &solver->candidate,
         &solver->best};
     for (size_t k = 0; k < VECTOR_COUNT; k++) *vectors[k] = solver->values + entries + k * size;
-    bs_nonlinear_reset(solver, settings);
+    reset(solver, settings);
     return solver;
 }
 
-void bs_nonlinear_free(bs_nonlinear *solver) {
-    if (!solver) return;
-    bs_hybrid_release(solver);
-    bs_matrix_free(&solver->matrix);
-    free(solver->values);
-    free(solver);
+static const bs_nonlinear_report *last_report(const bs_nonlinear *solver) {
+    return &solver->report;
 }
-
-void bs_nonlinear_reset(bs_nonlinear *solver, const bs_settings *settings) {
-    bs_matrix_reset(&solver->matrix);
-    solver->report = (bs_nonlinear_report){.method = method_names[BS_METHOD_NEWTON],
-                                           .linear_solver = bs_matrix_method(&solver->matrix)};
-    solver->method = (bs_method)choice(settings, NONLINEAR_SOLVER);
-    solver->iteration_limit = (unsigned)fmin(fmax(number(settings, LOOP_ITERATIONS), 1), 1e6);
-    solver->path_steps = (unsigned)fmin(fmax(number(settings, HOMOTOPY_STEPS), 0), 1e6);
-    solver->negligible = fmax(fmin(1e-8 * settings->atol, 1e-16), 1e-30);
-    solver->best_norm = 0;
-}
-
-const bs_nonlinear_report *bs_nonlinear_last(const bs_nonlinear *solver) { return &solver->report; }
 
 static bs_status conclude(bs_nonlinear *solver, bs_status status) {
     solver->report.factorizations = solver->matrix.factorizations;
@@ -105,19 +109,19 @@ static bs_status conclude(bs_nonlinear *solver, bs_status status) {
     return status;
 }
 
-bs_status bs_nonlinear_factor(bs_nonlinear *solver, const double *values) {
+static bs_status factor(bs_nonlinear *solver, const double *values) {
     bs_status status = bs_matrix_factor(&solver->matrix, values, true);
     solver->report.singular = solver->matrix.singular;
     return conclude(solver, status);
 }
 
-bool bs_nonlinear_is_singular(bs_nonlinear *solver, const double *x) {
+static bool is_singular(bs_nonlinear *solver, const double *x) {
     solver->matrix.factored = false;
     bs_factor_at(solver, x, true);
     return solver->matrix.singular;
 }
 
-void bs_nonlinear_divide(bs_nonlinear *solver, double *vector) {
+static void divide(bs_nonlinear *solver, double *vector) {
     bs_matrix_solve(&solver->matrix, vector);
 }
 
@@ -142,7 +146,7 @@ static bs_status solve_linear(bs_nonlinear *solver, bool same_matrix, double *x)
     return bs_within_rounding(solver, x, solver->residuals) ? BS_OK : BS_RETRY;
 }
 
-bs_status bs_nonlinear_solve_linear(bs_nonlinear *solver, bool same_matrix, double *x) {
+static bs_status solve_linear_system(bs_nonlinear *solver, bool same_matrix, double *x) {
     return conclude(solver, solve_linear(solver, same_matrix, x));
 }
 
@@ -247,7 +251,7 @@ static bs_status attempt_from(bs_nonlinear *solver, const double *start, bool *p
     return attempt_fallbacks(solver);
 }
 
-bs_status bs_nonlinear_solve(bs_nonlinear *solver, const double *guess, double *x) {
+static bs_status solve(bs_nonlinear *solver, const double *guess, double *x) {
     bool plain = true, differs = false;
     solver->best_norm = INFINITY;
     solver->report.singular = false;
@@ -319,10 +323,27 @@ static bs_status track(bs_nonlinear *solver, bool on_path, double *x) {
     return conclude(solver, status);
 }
 
-bs_status bs_nonlinear_refine(bs_nonlinear *solver, double *x) { return track(solver, false, x); }
+static bs_status refine(bs_nonlinear *solver, double *x) { return track(solver, false, x); }
 
-bs_status bs_nonlinear_track(bs_nonlinear *solver, double *x) { return track(solver, true, x); }
+static bs_status track_path(bs_nonlinear *solver, double *x) { return track(solver, true, x); }
 
-bs_status bs_nonlinear_follow(bs_nonlinear *solver, double *x) {
+static bs_status follow(bs_nonlinear *solver, double *x) {
     return conclude(solver, bs_follow_path(solver, false, x));
 }
+
+const bs_nonlinear_type bs_nonlinear_chain = {
+    .check = check_settings,
+    .create = create,
+    .destroy = destroy,
+    .reset = reset,
+    .last = last_report,
+    .solve_linear = solve_linear_system,
+    .solve = solve,
+    .refine = refine,
+    .track = track_path,
+    .follow = follow,
+    .is_singular = is_singular,
+    .orientation = bs_nonlinear_orientation,
+    .factor = factor,
+    .divide = divide,
+};

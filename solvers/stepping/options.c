@@ -1,6 +1,6 @@
 #include "solvers/stepping/options.h"
 
-#include "engine/implicit/nonlinear.h"
+#include "engine/loops/nonlinear.h"
 
 enum {
     LINEAR_SOLVER,
@@ -62,7 +62,7 @@ bs_solver_options bs_solver_options_of(const bs_settings *settings) {
 bs_status bs_solver_options_check(const bs_solver_type *type, const bs_model *model,
                                   const bs_settings *settings, bs_error *error) {
     (void)type, (void)model;
-    BS_TRY(bs_nonlinear_check(settings, error));
+    BS_TRY(bs_nonlinear_methods->check(settings, error));
     for (size_t key = MAX_ORDER; key < KEY_COUNT; key++) {
         double value = number(settings, key, 1);
         if (value >= 1 && value <= 1e6 && value == floor(value)) continue;

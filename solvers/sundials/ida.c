@@ -1,7 +1,7 @@
 #include "solvers/sundials/ida.h"
 
-#include "engine/implicit/implicit.h"
 #include "engine/linear/kernels.h"
+#include "engine/loops/implicit.h"
 #include "solvers/stepping/control.h"
 #include "solvers/stepping/landmarks.h"
 #include "solvers/stepping/tolerance.h"

@@ -1,7 +1,7 @@
 #include "solvers/sundials/residuals.h"
 
-#include "engine/implicit/implicit.h"
 #include "engine/linear/kernels.h"
+#include "engine/loops/implicit.h"
 
 #include <stdlib.h>
 

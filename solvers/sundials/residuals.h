@@ -3,8 +3,8 @@
 #pragma once
 
 #include "engine/evaluate/jacobian.h"
-#include "engine/evaluate/tape.h"
 #include "engine/run/solver.h"
+#include "engine/tape/tape.h"
 
 typedef struct bs_residual_form {
     bs_problem *problem;

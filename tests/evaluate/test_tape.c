@@ -1,4 +1,4 @@
-#include "engine/evaluate/tape/code.h"
+#include "engine/tape/code.h"
 #include "tests/evaluate/graphs.h"
 
 #include <sys/prctl.h>

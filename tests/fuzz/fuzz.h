@@ -1,7 +1,7 @@
 /* What the fuzz targets share. Each works in a scratch folder, and under small limits. */
 #pragma once
 
-#include "engine/compile/model.h"
+#include "engine/model/model.h"
 
 #include <stdio.h>
 #include <stdlib.h>

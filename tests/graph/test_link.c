@@ -1,6 +1,6 @@
 /* Known times, sharing and rates, seen through whole runs. */
-#include "engine/compile/builder.h"
-#include "engine/compile/model.h"
+#include "engine/build/builder.h"
+#include "engine/model/model.h"
 #include "tests/support/simulate.h"
 
 #include <stdio.h>

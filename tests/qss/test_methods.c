@@ -1,5 +1,5 @@
 /* The quantized-state methods on smooth models. */
-#include "engine/compile/model.h"
+#include "engine/model/model.h"
 #include "solvers/qss/network.h"
 #include "tests/support/simulate.h"
 

@@ -1,7 +1,7 @@
 /* Writes another format's file as the text of a diagram. */
 #include "engine/diagram/foreign.h"
-#include "engine/results/writer.h"
 #include "engine/support/names.h"
+#include "engine/text/writer.h"
 
 #include <limits.h>
 #include <stdlib.h>
@@ -74,7 +74,7 @@ char *bs_convert(const char *path, const char *folder, const bs_options *options
     bs_arena arena = {0};
     bs_value *root = NULL;
     bs_writer writer = {0};
-    bs_status status = bs_foreign_load(&arena, path, options, &root, error);
+    bs_status status = bs_foreign_files->load(&arena, path, options, &root, error);
     if (status == BS_OK && bs_value_member(root, "blocks"))
         status = move_paths(&arena, root, folder, error);
     if (status == BS_OK) write_diagram(&writer, root);

@@ -27,7 +27,7 @@ static format format_of(const char *path) {
     return holds(path, "SystemStructure.ssd") ? SSP : OTHER;
 }
 
-bool bs_is_foreign_file(const char *path) { return format_of(path) != OTHER; }
+static bool is_foreign(const char *path) { return format_of(path) != OTHER; }
 
 static bs_status assemble(bs_assembly *self, const char *path) {
     switch (format_of(path)) {
@@ -43,8 +43,8 @@ static bs_status assemble(bs_assembly *self, const char *path) {
     }
 }
 
-bs_status bs_foreign_load(bs_arena *arena, const char *path, const bs_options *options,
-                          bs_value **root, bs_error *error) {
+static bs_status load_foreign(bs_arena *arena, const char *path, const bs_options *options,
+                              bs_value **root, bs_error *error) {
     bs_assembly self = {.arena = arena, .limits = bs_limits_of(options), .error = error};
     if (options) {
         self.input_file = options->input_file;
@@ -81,8 +81,8 @@ static bs_value *read_value(bs_assembly *self, const char *path, const char *nam
     return value;
 }
 
-bs_status bs_foreign_set(bs_arena *arena, const char *path, bs_value *root, const char *name,
-                         const char *value, bool *taken, bs_error *error) {
+static bs_status set_variable(bs_arena *arena, const char *path, bs_value *root, const char *name,
+                              const char *value, bool *taken, bs_error *error) {
     const bs_value *blocks = bs_assembly_find(root, "blocks");
     *taken = false;
     if (format_of(path) != FMU || !blocks || !blocks->count) return BS_OK;
@@ -99,3 +99,5 @@ bs_status bs_foreign_set(bs_arena *arena, const char *path, bs_value *root, cons
     *taken = true;
     return self.failed ? bs_out_of_memory(error) : BS_OK;
 }
+
+const bs_foreign_reader bs_system_files = {is_foreign, load_foreign, set_variable};

@@ -1,8 +1,9 @@
 /* Compiling the diagram that an FMU carries among its resources. */
 #include "engine/export/unit/load.h"
 
+#include "engine/compile/compile.h"
 #include "engine/diagram/reader.h"
-#include "engine/export/variables.h"
+#include "engine/export/unit/variables.h"
 #include "engine/text/json.h"
 
 #include <dlfcn.h>
@@ -93,7 +94,6 @@ bs_status bs_load_packaged(bs_arena *arena, const char *folder, const char *toke
     resources r = {arena, folder, manifest};
     bs_options options = {.log = logger.function, .log_data = logger.data};
     if (!read_options(&r, &options)) return bs_out_of_memory(error);
-    *model = bs_compile_with(&diagram, &options, (bs_compile_extras){.locate = locate, .data = &r},
-                             error);
+    *model = bs_compile_with(&diagram, &options, (bs_compile_extras){.files = {locate, &r}}, error);
     return *model ? BS_OK : error->status;
 }

@@ -3,7 +3,7 @@
  * runtime can be shown to block libraries without them. */
 #pragma once
 
-#include "engine/export/variables.h"
+#include "engine/export/unit/variables.h"
 
 typedef struct bs_unit bs_unit;
 

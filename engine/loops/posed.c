@@ -1,0 +1,161 @@
+#include "engine/loops/posed.h"
+
+#include "engine/evaluate/partials.h"
+#include "engine/loops/implicit.h"
+
+#include <float.h>
+#include <stdlib.h>
+
+enum { RESIDUALS_SHOWN = 3 };
+
+static bs_posed *enter(bs_equations *equations, const double *x) {
+    bs_posed *posed = (bs_posed *)equations;
+    if (posed->frame.fault->status == BS_RETRY) posed->frame.fault->status = BS_OK;
+    posed->place(posed, x);
+    return posed;
+}
+
+/* A function that is not defined gives NaN, which matters only if it reaches a result. */
+static bs_status outcome(const bs_posed *posed) {
+    return posed->frame.fault->status == BS_FAILED ? BS_FAILED : BS_OK;
+}
+
+static bs_status evaluate_residuals(bs_equations *equations, const double *x, double *residuals) {
+    bs_posed *posed = enter(equations, x);
+    bs_tape_run(posed->workspace, &posed->frame, residuals);
+    return outcome(posed);
+}
+
+static bs_status evaluate_jacobian(bs_equations *equations, const double *x, double *values) {
+    bs_posed *posed = enter(equations, x);
+    bs_jacobian_evaluate(posed->jacobian, &posed->frame,
+                         posed->variable_of ? posed->entries : values);
+    const bs_pattern *whole = bs_jacobian_pattern(posed->jacobian), *part = &posed->pattern;
+    for (size_t row = 0; posed->variable_of && row < whole->rows; row++) {
+        uint32_t from = whole->starts[row], end = whole->starts[row + 1];
+        for (uint32_t k = part->starts[row]; k < part->starts[row + 1]; k++) {
+            while (from < end && posed->variable_of[whole->indices[from]] == BS_NONE) from++;
+            bool present =
+                from < end && posed->variable_of[whole->indices[from]] == part->indices[k];
+            values[k] = present ? posed->entries[from++] : 0;
+        }
+    }
+    return outcome(posed);
+}
+
+/* Near a pole or an infinite slope, first order would excuse any residual. */
+static double most_share(unsigned op, unsigned operand, double size, double operand_bound) {
+    if (op == BS_DIVIDE && operand == 1) return 1e-3 * size;
+    if (op == BS_POWER && operand == 0) return fmax(1e-3 * size, sqrt(operand_bound));
+    if (op == BS_SQRT) return sqrt(operand_bound);
+    return op == BS_LOG || op == BS_LOG10 ? 1e-3 : INFINITY;
+}
+
+static double rounding_of(const bs_program *program, const double *values, const double *bounds,
+                          size_t id) {
+    const bs_node *node = &program->nodes[id];
+    double size = fabs(values[id]), partials[3], bound = DBL_EPSILON * size;
+    /* What a function does inside is not known, and may be an iteration of its own. */
+    if (node->op == BS_OP_RESULT) return 1e-12 * size + 1e-14;
+    if (!bs_has_partials(node->op)) return bound;
+    bs_operator_partials(node->op, values[node->a], node->op >= BS_ADD ? values[node->b] : 0,
+                         values[id], partials);
+    for (unsigned k = 0; k < bs_operand_count(node->op); k++) {
+        double given = bounds[node->operands[k]], share = fabs(partials[k]) * given;
+        double most = most_share(node->op, k, size, given);
+        if (share > most) share = most;
+        if (isfinite(share)) bound += share;
+    }
+    /* At a pole, or at a huge angle, the function has lost all meaning and excuses nothing. */
+    return node->op >= BS_SIN && node->op <= BS_TAN ? fmin(bound, 1e-6 * (1 + size)) : bound;
+}
+
+/* A running error analysis, to first order. */
+static void estimate_rounding(bs_equations *equations, const double *x, double *results) {
+    bs_posed *posed = enter(equations, x);
+    const bs_program *program = &posed->program;
+    double *bounds = posed->values + bs_program_value_count(program);
+    bs_program_evaluate(program, &posed->frame, posed->values);
+    for (size_t id = 0; id < program->node_count; id++)
+        bounds[id] = rounding_of(program, posed->values, bounds, id);
+    for (size_t k = 0; k < program->root_count; k++) results[k] = bounds[program->roots[k]];
+}
+
+static bool narrow_pattern(bs_posed *posed) {
+    const bs_pattern *whole = bs_jacobian_pattern(posed->jacobian);
+    size_t size = whole->rows, entries = whole->starts[size];
+    bs_pattern *part = &posed->pattern;
+    *part = (bs_pattern){size, size, calloc(size + 1, sizeof(uint32_t)),
+                         calloc(entries + size + 1, sizeof(uint32_t))};
+    posed->entries = calloc(entries + 1, sizeof(double));
+    if (!part->starts || !part->indices || !posed->entries) return false;
+    uint32_t count = 0;
+    for (uint32_t row = 0; row < size; row++) {
+        bool owes_diagonal = true;
+        for (uint32_t k = whole->starts[row]; k < whole->starts[row + 1]; k++) {
+            uint32_t variable = posed->variable_of[whole->indices[k]];
+            if (variable == BS_NONE) continue;
+            if (owes_diagonal && variable > row) part->indices[count++] = row;
+            owes_diagonal = owes_diagonal && variable < row;
+            part->indices[count++] = variable;
+        }
+        if (owes_diagonal) part->indices[count++] = row;
+        part->starts[row + 1] = count;
+    }
+    return true;
+}
+
+bool bs_posed_init(bs_posed *posed, const bs_graph *graph, const bs_id *roots, size_t count,
+                   bs_view view) {
+    return bs_program_init(&posed->program, graph, roots, count, view) && bs_posed_prepare(posed);
+}
+
+bool bs_posed_prepare(bs_posed *posed) {
+    posed->columns.diagonal = !posed->variable_of;
+    posed->tape = bs_tape_compile(&posed->program);
+    posed->workspace = posed->tape ? bs_workspace_new(posed->tape) : NULL;
+    posed->jacobian = bs_jacobian_new(&posed->program, posed->columns);
+    posed->values = calloc(2 * bs_program_value_count(&posed->program) + 1, sizeof(double));
+    if (!posed->workspace || !posed->jacobian || !posed->values) return false;
+    posed->equations = (bs_equations){
+        .size = posed->program.root_count,
+        .pattern = posed->variable_of ? &posed->pattern : bs_jacobian_pattern(posed->jacobian),
+        .residuals = evaluate_residuals,
+        .jacobian = evaluate_jacobian,
+        .rounding = estimate_rounding};
+    return !posed->variable_of || narrow_pattern(posed);
+}
+
+void bs_posed_free(bs_posed *posed) {
+    bs_jacobian_free(posed->jacobian);
+    bs_workspace_free(posed->workspace);
+    bs_tape_free(posed->tape);
+    bs_program_free(&posed->program);
+    free(posed->pattern.starts);
+    free(posed->pattern.indices);
+    free(posed->entries);
+    free(posed->values);
+}
+
+static size_t worst_of(const double *residuals, size_t count) {
+    size_t worst = 0;
+    for (size_t k = 0; k < count && !isnan(residuals[worst]); k++)
+        if (!(fabs(residuals[k]) <= fabs(residuals[worst]))) worst = k;
+    return worst;
+}
+
+void bs_posed_explain(bs_posed *posed, const bs_model *model, const bs_residual_info *infos,
+                      const double *x, double *scratch, bs_error *error) {
+    evaluate_residuals(&posed->equations, x, scratch);
+    for (size_t shown = 0; shown < RESIDUALS_SHOWN; shown++) {
+        size_t worst = worst_of(scratch, posed->equations.size);
+        if (scratch[worst] == 0) break;
+        bs_error_append(error, shown ? ", " : ". The largest residuals: ");
+        if (isnan(scratch[worst])) bs_error_append(error, "not a number in ");
+        else bs_error_append(error, "%.3g in ", scratch[worst]);
+        bs_append_residual(error, model, &infos[worst]);
+        scratch[worst] = 0;
+    }
+    if (posed->frame.fault->status != BS_OK)
+        bs_error_append(error, ". There, %.1000s", posed->frame.fault->error.message);
+}

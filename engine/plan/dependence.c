@@ -1,0 +1,143 @@
+/* Which variables matter to which phase, so that an instant can skip the others. */
+#include "engine/plan/planning.h"
+
+#include <stdlib.h>
+
+/* Nodes carry the BS_FEEDS_... of their users, and these. */
+enum { FEEDS_CONDITION = 32, IS_FRONTIER = 64, FEEDS_OBJECT = 128 };
+
+typedef struct walk {
+    const bs_system *system;
+    bs_plan *plan;
+    uint8_t *marks;       /* [nodes] */
+    uint8_t *objects;     /* [objects] */
+    bool *earlier_slots;  /* [discretes] those that matter only within an instant */
+    unsigned limited;     /* the marks of nodes with limited domains */
+    unsigned conditional; /* the marks of relations */
+} walk;
+
+static bool has_limited_domain(const bs_graph *graph, const bs_node *node) {
+    if (node->op == BS_DIVIDE) return graph->nodes.items[node->b].level > BS_LEVEL_PARAMETER;
+    if (node->op == BS_POWER) {
+        const bs_node *exponent = &graph->nodes.items[node->b];
+        double power = exponent->op == BS_OP_CONSTANT ? bs_node_value(exponent) : -1;
+        return power < 0 || power != floor(power);
+    }
+    return node->op == BS_OP_CALL || (node->op >= BS_SQRT && node->op <= BS_LOG10) ||
+           node->op == BS_ASIN || node->op == BS_ACOS || node->op == BS_SINH || node->op == BS_COSH;
+}
+
+static void mark_slot(walk *w, uint32_t slot, unsigned marks) {
+    if (w->earlier_slots[slot]) marks &= BS_FEEDS_SETTLE;
+    w->plan->feeds[w->system->states.count + slot] |= (uint8_t)(marks & (FEEDS_CONDITION - 1));
+}
+
+/* Returns the marks that go on to all of the node's operands. */
+static unsigned visit(walk *w, bs_id id) {
+    const bs_graph *graph = &w->system->graph;
+    const bs_node *node = &graph->nodes.items[id];
+    unsigned marks = w->marks[id];
+    switch (node->op) {
+    case BS_OP_DISCRETE: mark_slot(w, node->a, marks); return 0;
+    case BS_OP_STATE: w->plan->feeds[node->a] |= (uint8_t)(marks & (FEEDS_CONDITION - 1)); return 0;
+    case BS_OP_SAMPLE: w->marks[node->c] |= (uint8_t)marks; return 0;
+    case BS_OP_HOLD:
+        mark_slot(w, node->b, marks & ~(unsigned)BS_FEEDS_SETTLE);
+        w->conditional |= marks;
+        return marks & (BS_FEEDS_SETTLE | FEEDS_CONDITION);
+    default: break;
+    }
+    if (has_limited_domain(graph, node))
+        w->limited |= marks & (node->op == BS_OP_CALL ? ~(unsigned)FEEDS_OBJECT : ~0U);
+    if (node->op == BS_OP_CALL && graph->functions.items[node->a].object != BS_NONE)
+        w->objects[graph->functions.items[node->a].object] |= (uint8_t)(marks & (FEEDS_OBJECT - 1));
+    if (node->level == BS_LEVEL_DISCRETE && (marks & BS_FEEDS_DERIVATIVES)) {
+        w->marks[id] |= IS_FRONTIER;
+        marks = (marks & ~(unsigned)BS_FEEDS_DERIVATIVES) | BS_FEEDS_FRONTIER;
+    }
+    return marks;
+}
+
+static bool sweep(walk *w, bs_ids *frontier) {
+    const bs_graph *graph = &w->system->graph;
+    for (bs_id id = (bs_id)graph->nodes.count; id-- > 0;) {
+        const bs_node *node = &graph->nodes.items[id];
+        if (!w->marks[id] || node->level <= BS_LEVEL_PARAMETER) continue;
+        unsigned marks = visit(w, id);
+        size_t count = 0;
+        const bs_id *operands = bs_node_operands(node, graph->arguments.items, &count);
+        for (size_t k = 0; k < count; k++) w->marks[operands[k]] |= (uint8_t)marks;
+        if ((w->marks[id] & IS_FRONTIER) && !BS_PUSH(*frontier, id)) return false;
+    }
+    return true;
+}
+
+static void mark_roots(walk *w, const bs_ids *settled) {
+    const bs_system *system = w->system;
+    for (size_t k = 0; k < system->states.count; k++) {
+        w->marks[system->states.items[k].derivative] |= BS_FEEDS_DERIVATIVES;
+        w->plan->feeds[k] = BS_FEEDS_DERIVATIVES;
+    }
+    for (size_t k = 0; k < system->columns.count; k++)
+        w->marks[system->columns.items[k].node] |= BS_FEEDS_COLUMNS;
+    for (size_t k = 0; k < system->objects.count; k++) {
+        const bs_object *object = &system->objects.items[k];
+        for (size_t j = 0; j < object->watched_count; j++)
+            w->marks[system->kept.items[object->first_watched + j]] |= FEEDS_OBJECT;
+    }
+    for (size_t k = 0; k < settled->count; k++) w->marks[settled->items[k]] |= BS_FEEDS_SETTLE;
+    for (size_t k = 0; k < system->triggers.count; k++) {
+        const bs_trigger *trigger = &system->triggers.items[k];
+        if (trigger->kind == BS_TRIGGER_JUMP) w->earlier_slots[trigger->before] = true;
+        else w->marks[trigger->watched] |= FEEDS_CONDITION;
+    }
+    for (size_t k = 0; k < system->updates.count; k++) {
+        const bs_trigger *trigger = &system->triggers.items[system->updates.items[k].trigger];
+        if (trigger->kind == BS_TRIGGER_WHEN && w->plan->targets[k] < system->states.count)
+            w->marks[trigger->watched] |= BS_FEEDS_RESET;
+    }
+}
+
+/* A guarded function may change its object whenever a trigger of its block fires. */
+static bool mark_triggers(const walk *w, const bs_model *model) {
+    const bs_system *system = w->system;
+    if (!system->objects.count) return true;
+    uint8_t *blocks = calloc(model->instances.count + 1, 1);
+    if (!blocks) return false;
+    for (size_t k = 0; k < system->graph.functions.count; k++) {
+        const bs_function *function = &system->graph.functions.items[k];
+        if (function->guarded && function->object != BS_NONE)
+            blocks[function->block] |= w->objects[function->object];
+    }
+    for (size_t k = 0; k < system->objects.count; k++)
+        if (system->objects.items[k].trigger != BS_NONE)
+            w->plan->object_feeds[system->objects.items[k].trigger] = w->objects[k];
+    for (size_t k = 0; k < system->triggers.count; k++)
+        w->plan->object_feeds[k] |= blocks[system->triggers.items[k].block];
+    free(blocks);
+    return true;
+}
+
+bool bs_find_dependence(const bs_model *model, bs_plan *plan, const bs_ids *settled,
+                        bs_ids *frontier, bool guarded[2]) {
+    const bs_system *system = &model->system;
+    walk w = {.system = system,
+              .plan = plan,
+              .marks = calloc(system->graph.nodes.count, 1),
+              .objects = calloc(system->objects.count + 1, 1),
+              .earlier_slots = calloc(system->discretes.count, sizeof(bool))};
+    bool done = w.marks && w.objects && w.earlier_slots;
+    if (done) mark_roots(&w, settled);
+    done = done && sweep(&w, frontier) && mark_triggers(&w, model);
+    unsigned rates = BS_FEEDS_DERIVATIVES | BS_FEEDS_FRONTIER;
+    plan->derivatives_may_fail = w.limited & rates;
+    plan->columns_may_fail = w.limited & BS_FEEDS_COLUMNS;
+    plan->conditions_may_fail = w.limited & FEEDS_CONDITION;
+    plan->watchers_guarded = w.limited & w.conditional & FEEDS_OBJECT;
+    guarded[0] = plan->derivatives_may_fail && (w.conditional & rates);
+    guarded[1] = plan->columns_may_fail && (w.conditional & BS_FEEDS_COLUMNS);
+    free(w.marks);
+    free(w.objects);
+    free(w.earlier_slots);
+    return done;
+}

@@ -1,0 +1,164 @@
+/* Strong components, by Tarjan's method with a stack of its own. */
+#include "engine/structure/closing.h"
+
+#include <stdlib.h>
+
+typedef struct visit {
+    bs_id node;
+    uint32_t next_edge, number;
+} visit;
+
+typedef struct component_search {
+    bs_closing *closing;
+    bs_edges edges;
+    uint32_t *lowest; /* [nodes] 0: not seen; BS_NONE: in a finished component */
+    visit *path;      /* [nodes] */
+    bs_id *waiting;   /* [nodes] */
+    size_t depth, waiting_count;
+    uint32_t seen;
+} component_search;
+
+static const bs_id *edges_of(const bs_closing *closing, bs_id id, bs_edges edges, size_t *count) {
+    const bs_node *node = bs_node_at(closing, id);
+    const bs_id *operands = bs_node_operands(node, closing->graph->arguments.items, count);
+    if (node->op == BS_OP_HOLD && edges == BS_EDGES_BETWEEN_EVENTS) *count = 0;
+    if (node->op != BS_OP_UNKNOWN || edges != BS_EDGES_MATCHED) return operands;
+    *count = 1;
+    return &closing->residuals.items[closing->variables.items[node->a].residual].node;
+}
+
+static void enter(component_search *search, bs_id id) {
+    search->lowest[id] = ++search->seen;
+    search->path[search->depth++] = (visit){id, 0, search->seen};
+    search->waiting[search->waiting_count++] = id;
+}
+
+static void finish_component(component_search *search, bs_id root) {
+    bs_closing *closing = search->closing;
+    bs_id id = 0;
+    do {
+        id = search->waiting[--search->waiting_count];
+        search->lowest[id] = BS_NONE;
+        bs_fact_of(closing, id)->component = (uint32_t)closing->starts.count - 1;
+        closing->order.items[closing->order.count++] = id;
+    } while (id != root);
+    closing->starts.items[closing->starts.count++] = (uint32_t)closing->order.count;
+}
+
+static void search_from(component_search *search, bs_id root) {
+    uint32_t *lowest = search->lowest;
+    for (enter(search, root); search->depth;) {
+        visit *top = &search->path[search->depth - 1];
+        size_t count = 0;
+        const bs_id *next = edges_of(search->closing, top->node, search->edges, &count);
+        for (; top->next_edge < count && lowest[next[top->next_edge]]; top->next_edge++)
+            if (lowest[next[top->next_edge]] < lowest[top->node])
+                lowest[top->node] = lowest[next[top->next_edge]];
+        if (top->next_edge < count) {
+            enter(search, next[top->next_edge]);
+            continue;
+        }
+        search->depth--;
+        if (lowest[top->node] == top->number) finish_component(search, top->node);
+    }
+}
+
+bs_status bs_find_components(bs_closing *closing, bs_edges edges) {
+    BS_TRY(bs_closing_status(closing));
+    size_t count = closing->graph->nodes.count;
+    component_search search = {.closing = closing,
+                               .edges = edges,
+                               .lowest = calloc(count, sizeof(uint32_t)),
+                               .path = malloc(count * sizeof(visit)),
+                               .waiting = malloc(count * sizeof(bs_id))};
+    if (search.lowest && search.path && search.waiting && BS_RESERVE(closing->order, count) &&
+        BS_RESERVE(closing->starts, count + 1)) {
+        closing->order.count = closing->starts.items[0] = 0;
+        closing->starts.count = 1;
+        for (bs_id id = 0; id < count; id++)
+            if (!search.lowest[id]) search_from(&search, id);
+    } else closing->graph->failed = true;
+    free(search.lowest);
+    free(search.path);
+    free(search.waiting);
+    return bs_closing_status(closing);
+}
+
+bool bs_is_cyclic(const bs_closing *closing, size_t component, bs_edges edges) {
+    const uint32_t *starts = closing->starts.items + component;
+    if (starts[1] - starts[0] > 1) return true;
+    bs_id id = closing->order.items[starts[0]];
+    size_t count = 0;
+    const bs_id *next = edges_of(closing, id, edges, &count);
+    return count == 1 && next[0] == id;
+}
+
+static uint8_t level_within(const bs_closing *closing, bs_id id) {
+    const bs_node *node = bs_node_at(closing, id);
+    if (node->op == BS_OP_HOLD || node->op == BS_OP_SAMPLE) return BS_LEVEL_DISCRETE;
+    if (node->op == BS_OP_RATE || node->op < BS_OP_CALL) return node->level;
+    uint8_t level = node->op == BS_OP_CALL ? BS_LEVEL_DISCRETE : BS_LEVEL_CONSTANT;
+    size_t count = 0;
+    const bs_id *operands = bs_node_operands(node, closing->graph->arguments.items, &count);
+    for (size_t k = 0; k < count; k++)
+        if (!bs_is_in_component(closing, operands[k], bs_fact_of(closing, id)->component) &&
+            bs_node_at(closing, operands[k])->level > level)
+            level = bs_node_at(closing, operands[k])->level;
+    return level;
+}
+
+void bs_set_levels(bs_closing *closing) {
+    const bs_id *order = closing->order.items;
+    for (size_t component = 0; component + 1 < closing->starts.count; component++) {
+        uint32_t first = closing->starts.items[component];
+        uint32_t end = closing->starts.items[component + 1];
+        uint8_t level = BS_LEVEL_CONSTANT;
+        for (uint32_t k = first; k < end; k++) {
+            uint8_t own = level_within(closing, order[k]);
+            if (own > level) level = own;
+        }
+        for (uint32_t k = first; k < end; k++) bs_node_at(closing, order[k])->level = level;
+    }
+}
+
+/* Lists the blocks that made the nodes of a component, but for composites, which only wire. */
+static void append_blocks(bs_closing *closing, size_t component) {
+    const bs_model *model = closing->model;
+    bool *involved = BS_NEW(&closing->scratch, bool, model->instances.count);
+    if (!involved) return;
+    size_t count = 0, shown = 0;
+    for (uint32_t k = closing->starts.items[component]; k < closing->starts.items[component + 1];
+         k++) {
+        bs_id id = closing->order.items[k];
+        if (bs_node_at(closing, id)->op == BS_OP_WIRE) continue;
+        uint32_t block = closing->graph->blocks[id];
+        count += !involved[block];
+        involved[block] = true;
+    }
+    for (uint32_t block = 0; block < model->instances.count; block++) {
+        if (!involved[block]) continue;
+        if (!bs_append_separator(closing->error, shown++, count)) return;
+        bs_error_append(closing->error, "%s", bs_block_path(model, block).text);
+    }
+}
+
+bs_status bs_check_cycle(bs_closing *closing, size_t component) {
+    for (uint32_t k = closing->starts.items[component]; k < closing->starts.items[component + 1];
+         k++) {
+        bs_id id = closing->order.items[k];
+        unsigned op = bs_node_at(closing, id)->op;
+        if (op != BS_OP_SAMPLE && op != BS_OP_RATE) continue;
+        uint32_t block = closing->graph->blocks[id];
+        bs_invalid(closing->error, bs_block_place(closing->model, block),
+                   op == BS_OP_SAMPLE
+                       ? "%s is in a cycle of sampled blocks with no delay in it: "
+                       : "%s needs the rate of a signal in its own algebraic loop, which raises "
+                         "the index: ",
+                   bs_block_path(closing->model, block).text);
+        append_blocks(closing, component);
+        bs_error_append(closing->error, "; put %s in the cycle",
+                        op == BS_OP_SAMPLE ? "a unit_delay" : "a lag or an integrator");
+        return BS_INVALID;
+    }
+    return BS_OK;
+}
