@@ -2,6 +2,7 @@
 # make setup    install the missing packages
 # make demo     run a model
 # make test     run the tests; SANITIZE=address,undefined builds them apart, with those checks
+# make V=1      print each command in full
 
 comma := ,
 BUILD ?= build$(if $(SANITIZE),/$(subst $(comma),-,$(SANITIZE)))
@@ -17,6 +18,13 @@ CHECKS := $(if $(SANITIZE),-fsanitize=$(SANITIZE) -fno-sanitize-recover=all \
 COMPILE = $(CC) $(LANGUAGE) $(INCLUDES) $(CPPFLAGS) $(CFLAGS) $(CHECKS) -pthread -fPIC \
           -fvisibility=hidden -fno-semantic-interposition -ffunction-sections -MMD -MP
 LINK = $(CC) $(CFLAGS) $(CHECKS) $(LDFLAGS) -pthread
+
+# $(call say,VERB,FILE) opens a recipe's line, and prints those two words in place of its command.
+# $(Q) opens the further lines. Both leave the commands to make under V=1, and under -s.
+ifeq ($(filter 1,$(V))$(findstring s,$(firstword -$(MAKEFLAGS))),)
+say = @echo '$(1) $(2)';
+Q := @
+endif
 
 sources = $(sort $(shell find $(1) -name '*.c' 2>/dev/null))
 objects = $(patsubst %.c,$(BUILD)/objects/%.o,$(1))
@@ -41,14 +49,14 @@ all: $(BUILD)/blocksim $(BUILD)/libblocksim.a
 # Block libraries call the bs_ functions of the program that loads them, hence -rdynamic.
 # A sanitizer's static runtime must stay visible too.
 $(BUILD)/blocksim: $(COMMAND_OBJECTS) $(LIBRARY_OBJECTS)
-	$(LINK) -rdynamic $(if $(SANITIZE),,-Xlinker --exclude-libs=ALL) -Wl,--gc-sections $^ $(COMMAND_LIBRARIES) -o $@
+	$(call say,LINK,$@)$(LINK) -rdynamic $(if $(SANITIZE),,-Xlinker --exclude-libs=ALL) -Wl,--gc-sections $^ $(COMMAND_LIBRARIES) -o $@
 
 $(BUILD)/libblocksim.a: $(LIBRARY_OBJECTS)
-	rm -f $@ && $(AR) rcs $@ $^
+	$(call say,AR,$@)rm -f $@ && $(AR) rcs $@ $^
 
 $(BUILD)/objects/%.o: %.c
 	@mkdir -p $(@D)
-	$(COMPILE) $(WARNINGS) -c $< -o $@
+	$(call say,CC,$<)$(COMPILE) $(WARNINGS) -c $< -o $@
 
 clean:
 	rm -rf build

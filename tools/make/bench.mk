@@ -14,8 +14,8 @@ bench-programs: $(BUILD)/blocksim $(BUILD)/bench/handwritten $(BENCH_PROGRAMS)
 # The baseline is built as its author would build it: for this machine alone.
 $(BUILD)/bench/handwritten: $(wildcard tools/bench/handwritten/*)
 	@mkdir -p $(@D)
-	$(CC) -O3 -march=native -fopenmp-simd $(INCLUDES) $(filter %.c,$^) $(BASELINE_LIBRARIES) -lklu -lm -o $@
+	$(call say,LINK,$@)$(CC) -O3 -march=native -fopenmp-simd $(INCLUDES) $(filter %.c,$^) $(BASELINE_LIBRARIES) -lklu -lm -o $@
 
 $(BUILD)/bench/%: $(BUILD)/objects/tools/bench/programs/%.o $(BUILD)/libblocksim.a
 	@mkdir -p $(@D)
-	$(LINK) -rdynamic $^ $(COMMAND_LIBRARIES) -o $@
+	$(call say,LINK,$@)$(LINK) -rdynamic $^ $(COMMAND_LIBRARIES) -o $@

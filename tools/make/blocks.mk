@@ -11,18 +11,18 @@ test-command: $(EXAMPLE_LIBRARY) $(EXAMPLE_PROGRAM)
 clean: clean-example-library
 
 $(EXAMPLE_LIBRARY): models/c_blocks/example.c engine/blocksim.h
-	$(CC) -std=c17 -O2 -I. $(WARNINGS) -shared -fPIC -fvisibility=hidden $(LDFLAGS) $< -lm -o $@
+	$(call say,LINK,$@)$(CC) -std=c17 -O2 -I. $(WARNINGS) -shared -fPIC -fvisibility=hidden $(LDFLAGS) $< -lm -o $@
 
 $(EXAMPLE_PROGRAM): $(call objects,models/c_blocks/program.c models/c_blocks/example.c) $(BUILD)/libblocksim.a
 	@mkdir -p $(@D)
-	$(LINK) $^ $(COMMAND_LIBRARIES) -o $@
+	$(call say,LINK,$@)$(LINK) $^ $(COMMAND_LIBRARIES) -o $@
 
 test-models: $(BUILD)/blocksim $(EXAMPLE_LIBRARY)
 	$< test models --quiet --pages $(BUILD)/failures
 
 reference: $(BUILD)/blocksim
-	$< blocks --markdown > docs/blocks.md
-	$< blocks --schema > docs/diagram.schema.json
+	$(call say,GEN,docs/blocks.md)$< blocks --markdown > docs/blocks.md
+	$(call say,GEN,docs/diagram.schema.json)$< blocks --schema > docs/diagram.schema.json
 
 clean-example-library:
 	rm -f $(EXAMPLE_LIBRARY)

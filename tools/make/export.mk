@@ -17,13 +17,13 @@ $(ENTRY_OBJECTS) $(UNIT_OBJECTS): | $(BUILD)/packages.checked
 
 $(BUILD)/fmu/$(RUNTIME): $(RUNTIME_OBJECTS)
 	@mkdir -p $(@D)
-	$(RUNTIME_LINK) -Wl,-soname,$(RUNTIME) $^ -o $@ \
+	$(call say,LINK,$@)$(RUNTIME_LINK) -Wl,-soname,$(RUNTIME) $^ -o $@ \
 	    -Wl,-Bstatic $(filter-out $(RUNTIME_SHARED),$(NUMERIC_LIBRARIES)) \
 	    -Wl,-Bdynamic $(RUNTIME_SHARED) $(SYSTEM_LIBRARIES)
 
 $(BUILD)/fmu/entry.so: $(ENTRY_OBJECTS) $(BUILD)/fmu/$(RUNTIME)
-	$(RUNTIME_LINK) $^ -o $@
+	$(call say,LINK,$@)$(RUNTIME_LINK) $^ -o $@
 
 $(BUILD)/fmu/bundle.o: $(BUILD)/fmu/entry.so tools/bundle engine/export/licenses.txt
-	tools/bundle $< > $(@:.o=.s)
-	$(AS) $(@:.o=.s) -o $@
+	$(call say,GEN,$@)tools/bundle $< > $(@:.o=.s)
+	$(Q)$(AS) $(@:.o=.s) -o $@

@@ -14,9 +14,9 @@ clean: clean-fmus
 
 $(SAMPLE_FMUS): $(wildcard $(SAMPLE_SOURCE)/* blocks/fmu/standard/*)
 	@mkdir -p $(@D) $(BUILD)/samples
-	$(CC) $(SAMPLE_FLAGS) -shared $(addprefix $(SAMPLE_SOURCE)/,exports.c unoffered.c unit.c models.c) -lm -o $(@D)/sample.so
-	$(CC) $(SAMPLE_FLAGS) $(addprefix $(SAMPLE_SOURCE)/,pack.c unit.c models.c) -lminizip -lz -lm -o $(BUILD)/samples/pack
-	$(BUILD)/samples/pack $(@D)/sample.so $(@D)
+	$(call say,LINK,$(@D)/sample.so)$(CC) $(SAMPLE_FLAGS) -shared $(addprefix $(SAMPLE_SOURCE)/,exports.c unoffered.c unit.c models.c) -lm -o $(@D)/sample.so
+	$(call say,LINK,$(BUILD)/samples/pack)$(CC) $(SAMPLE_FLAGS) $(addprefix $(SAMPLE_SOURCE)/,pack.c unit.c models.c) -lminizip -lz -lm -o $(BUILD)/samples/pack
+	$(call say,GEN,$(@D)/*.fmu)$(BUILD)/samples/pack $(@D)/sample.so $(@D)
 
 clean-fmus:
 	rm -rf $(dir $(SAMPLE_FMUS))
@@ -26,5 +26,5 @@ bench-programs: $(BENCH_FMU)
 
 $(BENCH_FMU): $(wildcard tools/bench/fmu/*)
 	@mkdir -p $(@D)
-	cp tools/bench/fmu/modelDescription.xml $(BUILD)/bench/species/
-	$(CC) -O2 -I. -fPIC -shared tools/bench/fmu/species.c -lm -o $@
+	$(Q)cp tools/bench/fmu/modelDescription.xml $(BUILD)/bench/species/
+	$(call say,LINK,$@)$(CC) -O2 -I. -fPIC -shared tools/bench/fmu/species.c -lm -o $@

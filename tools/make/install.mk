@@ -24,29 +24,29 @@ INSTALLED_PLUGINS += $(EXAMPLE_LIBRARY)
 shared: $(BUILD)/$(SHARED_LIBRARY)
 
 $(BUILD)/$(SHARED_LIBRARY): $(LIBRARY_OBJECTS) tools/install/exports.map
-	$(LINK) -shared -Wl,-soname,$(SONAME),--version-script=tools/install/exports.map \
+	$(call say,LINK,$@)$(LINK) -shared -Wl,-soname,$(SONAME),--version-script=tools/install/exports.map \
 	    -Wl,--gc-sections,--as-needed$(if $(SANITIZE),,$(comma)--no-undefined) \
 	    $(LIBRARY_OBJECTS) $(NUMERIC_LIBRARIES) $(SYSTEM_LIBRARIES) -o $@
-	ln -sf $(SHARED_LIBRARY) $(BUILD)/$(SONAME)
+	$(Q)ln -sf $(SHARED_LIBRARY) $(BUILD)/$(SONAME)
 
 # As one object, the static library can keep its inner names to itself too.
 $(STAGE)/libblocksim.a: $(LIBRARY_OBJECTS)
 	@mkdir -p $(@D)
-	$(LD) -r $^ -o $(STAGE)/blocksim.o
-	$(OBJCOPY) --localize-hidden $(STAGE)/blocksim.o
-	rm -f $@ && $(AR) rcs $@ $(STAGE)/blocksim.o
+	$(Q)$(LD) -r $^ -o $(STAGE)/blocksim.o
+	$(Q)$(OBJCOPY) --localize-hidden $(STAGE)/blocksim.o
+	$(call say,AR,$@)rm -f $@ && $(AR) rcs $@ $(STAGE)/blocksim.o
 
 $(STAGE)/blocksim.1: $(BUILD)/blocksim
 	@mkdir -p $(@D)
-	$< help --man > $@
+	$(call say,GEN,$@)$< help --man > $@
 
 $(STAGE)/diagram.schema.json: $(BUILD)/blocksim
 	@mkdir -p $(@D)
-	$< blocks --schema > $@
+	$(call say,GEN,$@)$< blocks --schema > $@
 
 $(addprefix $(STAGE)/,$(COMPLETIONS)): $(STAGE)/%: $(BUILD)/blocksim
 	@mkdir -p $(@D)
-	$< help --completion $(firstword $(subst -, ,$(subst /, ,$*))) > $@
+	$(call say,GEN,$@)$< help --completion $(firstword $(subst -, ,$(subst /, ,$*))) > $@
 
 .SECONDEXPANSION:
 installable: $(BUILD)/blocksim $(BUILD)/$(SHARED_LIBRARY) $$(INSTALLED_PLUGINS) \
@@ -92,13 +92,13 @@ uninstall:
 
 dist:
 	@mkdir -p $(BUILD)
-	tar --create --gzip --sort=name --owner=0 --group=0 --numeric-owner \
+	$(call say,TAR,$(BUILD)/blocksim-$(VERSION).tar.gz)tar --create --gzip --sort=name --owner=0 --group=0 --numeric-owner \
 	    --exclude=__pycache__ --exclude='.*_cache' --exclude='*.so' \
 	    --transform='s|^|blocksim-$(VERSION)/|S' --file $(BUILD)/blocksim-$(VERSION).tar.gz $(SOURCE_TREE)
 
 deb: installable
-	rm -rf $(STAGE)/deb
+	$(Q)rm -rf $(STAGE)/deb
 	$(MAKE) install DESTDIR=$(STAGE)/deb PREFIX=/usr \
 	    LIBDIR=/usr/lib/$$(dpkg-architecture -qDEB_HOST_MULTIARCH)
-	mv $(STAGE)/deb/usr/share/zsh/site-functions $(STAGE)/deb/usr/share/zsh/vendor-completions
-	tools/install/make-deb $(STAGE)/deb $(VERSION) $(BUILD)
+	$(Q)mv $(STAGE)/deb/usr/share/zsh/site-functions $(STAGE)/deb/usr/share/zsh/vendor-completions
+	$(call say,DEB,$(BUILD)/blocksim_$(VERSION)_*.deb)tools/install/make-deb $(STAGE)/deb $(VERSION) $(BUILD)

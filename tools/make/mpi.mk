@@ -9,7 +9,7 @@ mpi: $(MPI_LIBRARY)
 
 $(MPI_LIBRARY): tools/mpi/link.c tools/mpi/link.h
 	@mkdir -p $(@D)
-	$(MPICC) -std=c17 -I. $(CPPFLAGS) $(CFLAGS) -Wall -Wextra -fPIC -shared -fvisibility=hidden $(LDFLAGS) $< -o $@
+	$(call say,LINK,$@)$(MPICC) -std=c17 -I. $(CPPFLAGS) $(CFLAGS) -Wall -Wextra -fPIC -shared -fvisibility=hidden $(LDFLAGS) $< -o $@
 
 ifneq ($(shell command -v $(MPICC) 2>/dev/null),)
 all test-command installable: $(MPI_LIBRARY)

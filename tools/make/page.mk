@@ -9,7 +9,7 @@ embed = echo 'static const unsigned char $(1)[] = {' && \
 
 $(BUILD)/generated/page_assets.h: $(wildcard $(PAGE_ASSETS)/* $(DYGRAPHS)/dygraph.min.*s) | $(BUILD)/packages.checked
 	@mkdir -p $(@D)
-	@{ $(call embed,page_style,$(DYGRAPHS)/dygraph.css $(PAGE_ASSETS)/page.css) && \
+	$(call say,GEN,$@){ $(call embed,page_style,$(DYGRAPHS)/dygraph.css $(PAGE_ASSETS)/page.css) && \
 	   $(call embed,page_script,$(DYGRAPHS)/dygraph.min.js $(PAGE_ASSETS)/plot.js $(PAGE_ASSETS)/page.js); } > $@
 
 $(BUILD)/objects/engine/results/page.o: $(BUILD)/generated/page_assets.h

@@ -12,11 +12,11 @@ test: test-unit test-command
 $(BUILD)/objects/tests/%.o: WARNINGS := -Wall
 
 $(BUILD)/libtestsupport.a: $(TEST_SUPPORT)
-	rm -f $@ && $(AR) rcs $@ $^
+	$(call say,AR,$@)rm -f $@ && $(AR) rcs $@ $^
 
 $(BUILD)/tests/%: $(BUILD)/objects/tests/%.o $(BUILD)/libtestsupport.a $(BUILD)/libblocksim.a
 	@mkdir -p $(@D)
-	$(LINK) -rdynamic $(filter %.o,$^) $(filter %.a,$^) $(TEST_LDFLAGS) -lcmocka $(COMMAND_LIBRARIES) -o $@
+	$(call say,LINK,$@)$(LINK) -rdynamic $(filter %.o,$^) $(filter %.a,$^) $(TEST_LDFLAGS) -lcmocka $(COMMAND_LIBRARIES) -o $@
 
 %.passed: %
 	@BUILD=$(BUILD) timeout --verbose $(TEST_SECONDS) $< > $<.log 2>&1 || { cat $<.log; exit 1; }

@@ -14,7 +14,7 @@ tidy: $(patsubst %.c,$(BUILD)/tidy/%.ok,$(TIDY_SOURCES))
 $(BUILD)/tidy/tools/mpi/link.ok: TIDY_FLAGS = $(shell $(MPICC) --showme:compile)
 $(BUILD)/tidy/%.ok: %.c .clang-tidy | $(BUILD)/generated/page_assets.h
 	@mkdir -p $(@D)
-	@clang-tidy --quiet $< -- $(LANGUAGE) $(INCLUDES) $(TIDY_FLAGS) -w > $@.log 2>&1 || { cat $@.log; exit 1; }
+	$(call say,TIDY,$<)clang-tidy --quiet $< -- $(LANGUAGE) $(INCLUDES) $(TIDY_FLAGS) -w > $@.log 2>&1 || { cat $@.log; exit 1; }
 	@touch $@
 
 # Tracing comparisons would cost most of the fuzzers' time.
@@ -30,7 +30,7 @@ $(BUILD)/fuzz/%.fuzzed: $(BUILD)/fuzz/% $(BUILD)/blocksim $(SAMPLE_FMUS)
 
 $(addprefix $(BUILD)/fuzz/,$(FUZZ_TARGETS)): $(BUILD)/fuzz/%: $(BUILD)/objects/tests/fuzz/%.o $(BUILD)/libblocksim.a
 	@mkdir -p $(@D)
-	$(LINK) -fsanitize=fuzzer $^ $(COMMAND_LIBRARIES) -o $@
+	$(call say,LINK,$@)$(LINK) -fsanitize=fuzzer $^ $(COMMAND_LIBRARIES) -o $@
 
 test-threads:
 	$(MAKE) SANITIZE=thread CFLAGS='-O0 -g1' test-threads-here
