@@ -166,11 +166,14 @@ def test_ranks_share_a_sweep_and_give_the_same_bits(command):
     words = ["sweep", "model.json", "--vary", "k=uniform(1e4,1e5)", "--samples", 600]
     command(*words, "-o", "alone.csv", "--trajectories", "alone-rows.csv")
     words += ["-o", "shared.csv", "--trajectories", "shared-rows.csv", "--log", "initialization"]
-    log = mpirun("-n", 3, "--tag-output", command.path, *words).stderr
+    # mpirun forwards output in pieces that may end within a line, so each rank logs to a file.
+    own_log = ["sh", "-c", 'exec "$@" 2> rank-$OMPI_COMM_WORLD_RANK.log', "sh"]
+    mpirun("-n", 3, *own_log, command.path, *words)
     assert Path("shared.csv").read_bytes() == Path("alone.csv").read_bytes()
     assert Path("shared-rows.csv").read_bytes() == Path("alone-rows.csv").read_bytes()
-    assert log.count("are consistent") == 600
-    assert ",1]<stderr>" in log and ",2]<stderr>" in log
+    runs = [Path(f"rank-{rank}.log").read_text().count("are consistent") for rank in range(3)]
+    assert sum(runs) == 600
+    assert runs[1] > 0 and runs[2] > 0
 
 
 @needs_mpi
