@@ -173,7 +173,15 @@ static bs_status read_slopes(const bs_function *function, void *object, const do
     return BS_OK;
 }
 
-enum { MOVE_GUARD, MOVE_JUMPED, MOVE_TIME, MOVE_INPUT, MOVE_DELAY, MOVE_POSITION, MOVE_ARGUMENTS };
+enum {
+    MOVE_TRIGGER,
+    MOVE_JUMPED,
+    MOVE_TIME,
+    MOVE_INPUT,
+    MOVE_DELAY,
+    MOVE_POSITION,
+    MOVE_ARGUMENTS
+};
 
 /* Notes a jump, and gives the stretch at a position. Doing so twice changes nothing. */
 static bs_status move(const bs_function *function, void *object, const double *arguments,
@@ -219,9 +227,9 @@ static void follow_breaks(bs_builder *builder, line_signals line, uint32_t objec
     bs_signal arguments[MOVE_ARGUMENTS] = {ZERO,   OR(begins, jumps), TIME,
                                            line.u, line.delay,        position};
     for (size_t k = 0; k < BS_COUNT(triggers); k++)
-        arguments[MOVE_GUARD] = OR(arguments[MOVE_GUARD], triggers[k]);
+        arguments[MOVE_TRIGGER] = OR(arguments[MOVE_TRIGGER], triggers[k]);
     bs_function function = {
-        .type = &move_type, .object = object, .result_count = 2, .guarded = true};
+        .type = &move_type, .object = object, .result_count = 2, .triggered = true};
     bs_signal stretch =
         bs_call_function(builder, function, bs_concatenate(builder, arguments, MOVE_ARGUMENTS));
     for (size_t k = 0; k < BS_COUNT(triggers); k++) {

@@ -234,10 +234,10 @@ static int preference(const bs_builder *builder, size_t parameter) {
 }
 
 static void prepare_expression(bs_setup *setup) {
-    bs_scope scope = bs_scope_open(setup);
+    bs_locals scope = bs_locals_open(setup);
     const bs_formula **formula = bs_setup_allocate(setup, 1, sizeof(bs_formula *));
     if (!formula) return;
-    *formula = bs_scope_formula(&scope, bs_setup_value(setup, 0));
+    *formula = bs_locals_formula(&scope, bs_setup_value(setup, 0));
     bs_setup_keep(setup, formula, NULL);
 }
 

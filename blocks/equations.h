@@ -1,7 +1,7 @@
 /* The definition of an `equations` block, parsed once for all its copies. */
 #pragma once
 
-#include "blocks/scope.h"
+#include "blocks/locals.h"
 
 enum {
     BS_KEY_STATES,

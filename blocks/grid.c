@@ -1,6 +1,6 @@
 /* Tables of several arguments, on a rectangular grid. */
 #include "blocks/curve.h"
-#include "blocks/scope.h"
+#include "blocks/locals.h"
 
 enum { AXES, VALUES, METHOD, EVENTS };
 enum { MOST_AXES = 8 };

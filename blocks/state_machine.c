@@ -1,5 +1,5 @@
 /* A flat state machine, written as discretes and `when` events. */
-#include "blocks/scope.h"
+#include "blocks/locals.h"
 
 enum { STATES, FIRST_STATE, TRANSITIONS, OUTPUTS, DISCRETES };
 
@@ -22,27 +22,27 @@ typedef struct machine {
     transition *transitions;
 } machine;
 
-static bs_bindings read_actions(bs_scope *scope, const machine *chart, const bs_value *owner,
+static bs_bindings read_actions(bs_locals *scope, const machine *chart, const bs_value *owner,
                                 const char *key) {
-    return bs_scope_bind(scope, bs_value_member(owner, key), key,
-                         (bs_targets){.first = chart->discretes, .kind = "a discrete"});
+    return bs_locals_bind(scope, bs_value_member(owner, key), key,
+                          (bs_targets){.first = chart->discretes, .kind = "a discrete"});
 }
 
-static void read_state(bs_scope *scope, const machine *chart, const bs_value *item, state *read) {
+static void read_state(bs_locals *scope, const machine *chart, const bs_value *item, state *read) {
     static const char *const keys[] = {"outputs", "entry", "exit", "description", NULL};
     if (!bs_expect_keys(scope->setup, item, keys, "a state")) return;
     read->outputs =
-        bs_scope_bind(scope, bs_value_member(item, "outputs"), "outputs",
-                      (bs_targets){.first = chart->outputs, .kind = "among the 'outputs'"});
+        bs_locals_bind(scope, bs_value_member(item, "outputs"), "outputs",
+                       (bs_targets){.first = chart->outputs, .kind = "among the 'outputs'"});
     read->entry = read_actions(scope, chart, item, "entry");
     read->exit = read_actions(scope, chart, item, "exit");
 }
 
-static uint32_t state_named(bs_scope *scope, const machine *chart, const bs_value *name,
+static uint32_t state_named(bs_locals *scope, const machine *chart, const bs_value *name,
                             const char *key) {
     if (!bs_expect_kind(scope->setup, name, BS_VALUE_TEXT, key)) return BS_NONE;
-    uint32_t local = bs_scope_target(scope, name->text, name->place, key,
-                                     (bs_targets){.first = chart->names, .kind = "a state"});
+    uint32_t local = bs_locals_target(scope, name->text, name->place, key,
+                                      (bs_targets){.first = chart->names, .kind = "a state"});
     return local == BS_NONE ? local : local - chart->names.items[0].local;
 }
 
@@ -55,7 +55,7 @@ static const char *describe(bs_setup *setup, const machine *chart, const transit
     return text ? bs_setup_copy(setup, text) : "a transition";
 }
 
-static void read_transition(bs_scope *scope, const machine *chart, const bs_value *item,
+static void read_transition(bs_locals *scope, const machine *chart, const bs_value *item,
                             transition *read) {
     static const char *const keys[] = {"from", "to", "when", "after", "set", "description", NULL};
     if (!bs_expect_keys(scope->setup, item, keys, "a transition")) return;
@@ -66,23 +66,23 @@ static void read_transition(bs_scope *scope, const machine *chart, const bs_valu
     if (read->to == BS_NONE || (!guard && !timeout))
         bs_setup_refuse(scope->setup, item->place,
                         "a transition needs 'to', and 'when' or 'after' or both");
-    if (guard) read->guard = bs_scope_formula(scope, guard);
-    if (timeout) read->timeout = bs_scope_formula(scope, timeout);
+    if (guard) read->guard = bs_locals_formula(scope, guard);
+    if (timeout) read->timeout = bs_locals_formula(scope, timeout);
     read->set = read_actions(scope, chart, item, "set");
     read->text = describe(scope->setup, chart, read);
 }
 
-static void declare_names(bs_scope *scope, machine *chart) {
+static void declare_names(bs_locals *scope, machine *chart) {
     bs_setup *setup = scope->setup;
     const bs_value *outputs = bs_setup_value(setup, OUTPUTS),
                    *discretes = bs_setup_value(setup, DISCRETES);
-    chart->number_local = bs_scope_declare(scope, "state", bs_setup_place(setup));
-    chart->names = bs_scope_declare_all(scope, bs_setup_value(setup, STATES), "states");
-    chart->outputs = bs_scope_declare_all(scope, outputs, "outputs");
-    chart->discretes = bs_scope_declare_all(scope, discretes, "discrete");
+    chart->number_local = bs_locals_declare(scope, "state", bs_setup_place(setup));
+    chart->names = bs_locals_declare_all(scope, bs_setup_value(setup, STATES), "states");
+    chart->outputs = bs_locals_declare_all(scope, outputs, "outputs");
+    chart->discretes = bs_locals_declare_all(scope, discretes, "discrete");
     chart->local_count = scope->count;
-    bs_scope_parse(scope, chart->outputs, outputs, false);
-    bs_scope_parse(scope, chart->discretes, discretes, true);
+    bs_locals_parse(scope, chart->outputs, outputs, false);
+    bs_locals_parse(scope, chart->discretes, discretes, true);
     if (!chart->names.count) bs_setup_refuse(setup, bs_setup_place(setup), "it needs a state");
 }
 
@@ -90,7 +90,7 @@ static void prepare(bs_setup *setup) {
     machine *chart = bs_setup_allocate(setup, 1, sizeof *chart);
     if (!chart) return;
     bs_setup_keep(setup, chart, NULL);
-    bs_scope scope = bs_scope_open(setup);
+    bs_locals scope = bs_locals_open(setup);
     declare_names(&scope, chart);
     if (bs_setup_failed(setup)) return;
     const bs_value *first = bs_setup_value(setup, FIRST_STATE),

@@ -159,7 +159,7 @@ static void add_event(const writer *self, bs_signal woken) {
     bs_function function = {.type = &bs_fmu_event_function,
                             .result_count =
                                 (uint32_t)(BS_FMU_NEW_STATES + state_count + indicator_count),
-                            .guarded = true};
+                            .triggered = true};
     bs_signal results = call(self, function, parts, BS_COUNT(parts)), one = bs_number(builder, 1);
 
     if (state_count)

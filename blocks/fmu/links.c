@@ -62,7 +62,7 @@ static bs_status keep_conversion(bs_fmu_member *self, size_t position, bs_conver
 static bs_status link_input(bs_fmu_member *self, bs_fmu_item item, bs_error *error) {
     const bs_model *model = self->host->model;
     const bs_fmu_variable *input = &self->layout->variables[item.variable];
-    bs_unit unit = bs_units_find(self->instance.package->description.units, input->unit);
+    bs_unit_definition unit = bs_units_find(self->instance.package->description.units, input->unit);
     const bs_id *nodes = model->system.kept.items + self->object->first_watched;
     source from = {0};
     bool warned = false;
@@ -75,7 +75,7 @@ static bs_status link_input(bs_fmu_member *self, bs_fmu_item item, bs_error *err
                               from.variable->name);
         if (self->layout->block->unconverted[item.origin]) continue;
         bs_conversion conversion;
-        bs_unit given = bs_units_find(
+        bs_unit_definition given = bs_units_find(
             bs_fmu_layout_of(from.object)->block->package.description.units, from.variable->unit);
         if (!bs_unit_convert(given, unit, input->relative || from.variable->relative,
                              &conversion) &&

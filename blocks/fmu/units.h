@@ -5,14 +5,14 @@
 
 enum { BS_BASE_UNITS = 7 };
 
-typedef struct bs_unit {
+typedef struct bs_unit_definition {
     const char *name;
     bool is_defined;
     double exponents[BS_BASE_UNITS], factor, offset;
-} bs_unit;
+} bs_unit_definition;
 
 typedef struct bs_units {
-    bs_unit *items;
+    bs_unit_definition *items;
     size_t count;
 } bs_units;
 
@@ -24,6 +24,7 @@ typedef struct bs_conversion {
 /* `list` holds the Unit elements, and may be NULL. */
 bs_status bs_units_read(bs_arena *arena, const bs_xml *list, bs_units *units, bs_error *error);
 /* A unit that the list lacks has only its name. */
-bs_unit bs_units_find(bs_units units, const char *name);
+bs_unit_definition bs_units_find(bs_units units, const char *name);
 /* False if they differ and nothing relates them; the conversion then changes nothing. */
-bool bs_unit_convert(bs_unit from, bs_unit to, bool relative, bs_conversion *conversion);
+bool bs_unit_convert(bs_unit_definition from, bs_unit_definition to, bool relative,
+                     bs_conversion *conversion);

@@ -396,14 +396,14 @@ static size_t assign_all(const writer *self, bs_signal trigger, group targets, b
 /* Of the triggers that fire together, only the last calls `update`, and its assignments win. */
 static void write_update(const writer *self, size_t trigger, bs_signal arguments) {
     bs_builder *builder = self->builder;
-    bs_signal fires = self->triggers.parts[trigger], guard = fires;
+    bs_signal fires = self->triggers.parts[trigger], due = fires;
     for (size_t later = trigger + 1; later < self->triggers.count; later++)
-        guard = bs_binary(builder, BS_AND, guard,
-                          bs_unary(builder, BS_NOT, self->triggers.parts[later]));
+        due =
+            bs_binary(builder, BS_AND, due, bs_unary(builder, BS_NOT, self->triggers.parts[later]));
     bs_function function = function_for(self, &bs_update_callback, NULL, "update",
                                         self->states.width + self->discretes.width + 1);
-    function.guarded = true;
-    bs_signal values = bs_call_function(builder, function, CONCATENATED(self, guard, arguments));
+    function.triggered = true;
+    bs_signal values = bs_call_function(builder, function, CONCATENATED(self, due, arguments));
     size_t last = assign_all(self, fires, self->discretes, values,
                              assign_all(self, fires, self->states, values, 0));
     if (self->revision.width)

@@ -139,7 +139,7 @@ bs_signal bs_call_function(bs_builder *builder, bs_function function, bs_signal 
     if (!bs_pushed(builder, BS_RESERVE(builder->pending, arguments.width + 1))) return results;
     bs_id *nodes = builder->pending.items;
     for (size_t k = 0; k < arguments.width; k++) nodes[k] = bs_node_of(builder, arguments, k);
-    if (function.guarded && builder->gating.enabled)
+    if (function.triggered && builder->gating.enabled)
         nodes[0] = bs_graph_apply(builder->graph, BS_AND, nodes[0], builder->gating.enabled, 0);
     function.block = builder->instance;
     function.argument_count = arguments.width;

@@ -28,7 +28,7 @@ extern const bs_function_type bs_callback_with_jacobian;
 extern const bs_function_type bs_start_callback;
 /* Gives 0, or fails as `check` does. */
 extern const bs_function_type bs_check_callback;
-/* Takes a guard, the usual arguments, and what fired; gives the states, the discretes and 1. */
+/* Takes a trigger, the usual arguments, and what fired; gives the states, the discretes and 1. */
 extern const bs_function_type bs_update_callback;
 extern const bs_object_type bs_callback_object;
 

@@ -61,7 +61,7 @@ static inline edges edges_of(const bs_program *program, const bs_node *node) {
                        bs_has_partials(node->op) ? bs_operand_count(node->op) : 0, node->operands,
                        NULL};
     const bs_function *function = function_of(program, node->a);
-    if (function->guarded || !function->argument_count) return (edges){0};
+    if (function->triggered || !function->argument_count) return (edges){0};
     return (edges){bs_function_row_start(function, node->b),
                    bs_function_row_start(function, node->b + 1),
                    program->arguments + program->nodes[node->a].b, function};

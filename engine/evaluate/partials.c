@@ -118,7 +118,7 @@ static bool color_arguments(bs_differencer *differencer, const bool *wanted) {
 }
 
 bs_differencer *bs_differencer_new(const bs_function *function, const bool *wanted) {
-    bool differences = !function->type->partials && !function->guarded;
+    bool differences = !function->type->partials && !function->triggered;
     size_t arguments = differences ? function->argument_count : 0;
     size_t results = differences ? function->result_count : 0;
     bs_differencer *differencer =
@@ -189,7 +189,7 @@ void bs_call_partials(bs_differencer *differencer, const bs_frame *frame, const 
     const bs_function *function = differencer->function;
     size_t entries = bs_function_entry_count(function);
     for (size_t k = 0; k < entries; k++) partials[k] = 0;
-    if (function->guarded) return;
+    if (function->triggered) return;
     if (function->type->partials && !own_partials(function, frame, arguments, partials))
         for (size_t k = 0; k < entries; k++) partials[k] = NAN;
     for (uint32_t color = 0; color < differencer->color_count; color++) {

@@ -43,7 +43,7 @@ typedef struct bs_differencer bs_differencer;
 bs_differencer *bs_differencer_new(const bs_function *function, const bool *wanted);
 void bs_differencer_free(bs_differencer *differencer);
 /* Fills partials[bs_function_entry_count]: the function's own, or else coloured differences about
- * `results`, its value at `arguments`. A guarded function's are 0. A failure gives NaN and a
+ * `results`, its value at `arguments`. A triggered function's are 0. A failure gives NaN and a
  * fault. */
 void bs_call_partials(bs_differencer *differencer, const bs_frame *frame, const double *arguments,
                       const double *results, double *partials);

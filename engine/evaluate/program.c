@@ -78,7 +78,7 @@ static bool append_call(bs_extractor *extractor, bs_node call, bs_id origin) {
     const bs_function *function = &extractor->graph->functions.items[call.a];
     const bs_id *arguments = extractor->graph->arguments.items + call.b;
     call.b = (uint32_t)extractor->arguments.count;
-    call.level = function->guarded ? BS_LEVEL_CONTINUOUS : BS_LEVEL_DISCRETE;
+    call.level = function->triggered ? BS_LEVEL_CONTINUOUS : BS_LEVEL_DISCRETE;
     if (!BS_RESERVE(extractor->arguments, (size_t)call.b + call.c + 1)) return false;
     for (size_t k = 0; k < call.c; k++)
         extractor->arguments.items[extractor->arguments.count++] =

@@ -13,7 +13,7 @@ typedef enum bs_view {
 
 /* Nodes are numbered from 0, operands first. None is a BS_OP_HOLD, BS_OP_SAMPLE or BS_OP_SOLVED,
  * a call's results follow it directly and are all there, and the levels are true for the view. A
- * guarded call counts as continuous, so that nobody caches it. */
+ * triggered call counts as continuous, so that nobody caches it. */
 typedef struct bs_program {
     const bs_graph *graph; /* for its functions, tables and blocks */
     bs_node *nodes;        /* [node_count] */

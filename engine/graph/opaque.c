@@ -9,7 +9,7 @@ static void fill(double *values, size_t count, double value) {
 void bs_function_call(const bs_function *function, const bs_frame *frame, const double *arguments,
                       double *results) {
     bs_fault *fault = frame->fault;
-    if (function->guarded && arguments[0] == 0) {
+    if (function->triggered && arguments[0] == 0) {
         fill(results, function->result_count, 0);
         return;
     }

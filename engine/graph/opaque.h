@@ -28,7 +28,7 @@ typedef struct bs_frame {
 
 typedef struct bs_function bs_function;
 
-/* Unguarded calls of functions that differ only in their objects and blocks. */
+/* Calls of untriggered functions that differ only in their objects and blocks. */
 typedef struct bs_batch {
     const bs_function *function; /* one of them */
     size_t count;
@@ -72,7 +72,7 @@ struct bs_function {
     /* Argument 0 is a trigger. The function runs once for each firing and may change its object;
      * at other times it is skipped and its results are 0. Any other function is pure between
      * events, as far as its caller can tell. */
-    bool guarded;
+    bool triggered;
     /* The arguments that each result varies with, by compressed rows. NULL: all of them. */
     const uint32_t *pattern_starts, *pattern_arguments;
 };
@@ -121,6 +121,7 @@ struct bs_object {
     uint32_t trigger;                      /* of the kind BS_TRIGGER_OBJECT, or BS_NONE */
 };
 
-/* Calls a function as the graph does: minds the guard, and turns a failure into NaN and a fault. */
+/* Calls a function as the graph does: minds the trigger, and turns a failure into NaN and a fault.
+ */
 void bs_function_call(const bs_function *function, const bs_frame *frame, const double *arguments,
                       double *results);

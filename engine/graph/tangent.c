@@ -96,7 +96,7 @@ static bs_id rule(bs_graph *graph, bs_id y, bs_node node, const bs_id *d) {
 }
 
 static bool is_flat(const bs_graph *graph, bs_node node) {
-    if (node.op == BS_OP_CALL) return graph->functions.items[node.a].guarded;
+    if (node.op == BS_OP_CALL) return graph->functions.items[node.a].triggered;
     return node.level < BS_LEVEL_CONTINUOUS || bs_is_step_function(node.op) || node.op == BS_NOT ||
            node.op == BS_OP_FETCH || (node.op >= BS_EQUAL && node.op <= BS_OR);
 }

@@ -102,18 +102,18 @@ static bs_id stand_in(const splicer *self, bs_node node, bs_id origin, double pe
     return FIRST_LEAF + held + same_period(bs_cut_channel(self->cut, held)->length, period);
 }
 
-/* A guarded function would change its object, so it is never let run. */
+/* A triggered function would change its object, so it is never let run. */
 static bs_id copy_node(splicer *self, const bs_program *part, bs_id id, const bs_id *map) {
     bs_node node = part->nodes[id];
     for (unsigned k = 0; k < bs_operand_count(node.op); k++)
         node.operands[k] = map[node.operands[k]];
     if (node.op == BS_OP_SELECT && node.a == ONE) return node.b;
     if (node.op == BS_OP_CALL) {
-        bool guarded = part->graph->functions.items[node.a].guarded;
+        bool triggered = part->graph->functions.items[node.a].triggered;
         const bs_id *arguments = part->arguments + node.b;
         node.b = (uint32_t)self->arguments.count;
         for (size_t k = 0; k < node.c; k++)
-            self->failed |= !BS_PUSH(self->arguments, guarded && !k ? ZERO : map[arguments[k]]);
+            self->failed |= !BS_PUSH(self->arguments, triggered && !k ? ZERO : map[arguments[k]]);
     }
     return self->failed ? ZERO : append(self, node, part->origins[id]);
 }

@@ -8,13 +8,13 @@ static void mark_blocks(const bs_cut *cut, uint8_t *marks) {
     const bs_system *system = cut->system;
     for (size_t k = 0; k < system->graph.functions.count; k++) {
         const bs_function *function = &system->graph.functions.items[k];
-        if (function->guarded) marks[function->block] |= OPAQUE;
+        if (function->triggered) marks[function->block] |= OPAQUE;
     }
     for (size_t k = 0; k < cut->program.node_count; k++) {
         const bs_node *node = &cut->program.nodes[k];
         if (node->op != BS_OP_CALL) continue;
         const bs_function *function = &cut->program.graph->functions.items[node->a];
-        if (!function->guarded && !function->type->partials && function->argument_count)
+        if (!function->triggered && !function->type->partials && function->argument_count)
             marks[function->block] |= DIFFERENCED;
     }
     for (size_t k = 0; k < system->objects.count; k++)

@@ -42,7 +42,7 @@ static void add_curve(report *self, const char *name, const double *pairs, bool 
         if (!isnormal(size)) self->y[k] = NAN;
         else if (!phase) self->y[k] = 20 * log10(size);
     }
-    bs_page_series(self->page, &(bs_series){.name = name, .y = self->y + self->skipped});
+    bs_page_series(self->page, &(bs_plot_line){.name = name, .y = self->y + self->skipped});
 }
 
 static const char *crossover_text(report *self, double frequency) {
@@ -123,7 +123,7 @@ static void add_poles(report *self) {
                                         .x = self->x,
                                         .count = model->state_count,
                                         .scatter = true});
-    bs_page_series(self->page, &(bs_series){.name = "poles", .y = self->y});
+    bs_page_series(self->page, &(bs_plot_line){.name = "poles", .y = self->y});
     bs_page_mark(self->page, 0, "stability limit");
     bs_page_table(self->page, &cells[0][0], rows, 4);
 }

@@ -98,7 +98,7 @@ static void mark_roots(walk *w, const bs_ids *settled) {
     }
 }
 
-/* A guarded function may change its object whenever a trigger of its block fires. */
+/* A triggered function may change its object whenever a trigger of its block fires. */
 static bool mark_triggers(const walk *w, const bs_model *model) {
     const bs_system *system = w->system;
     if (!system->objects.count) return true;
@@ -106,7 +106,7 @@ static bool mark_triggers(const walk *w, const bs_model *model) {
     if (!blocks) return false;
     for (size_t k = 0; k < system->graph.functions.count; k++) {
         const bs_function *function = &system->graph.functions.items[k];
-        if (function->guarded && function->object != BS_NONE)
+        if (function->triggered && function->object != BS_NONE)
             blocks[function->block] |= w->objects[function->object];
     }
     for (size_t k = 0; k < system->objects.count; k++)

@@ -263,14 +263,15 @@ static void plan_updates(planner *p, bs_phase phase) {
     take_phase(p, phase, BS_VIEW_FIRE);
 }
 
-/* So that a fast clock does not pay for a slow one with much to do. A guarded function may hang on
- * the update of another trigger than its own, and then only the whole tick is sure to call it. */
+/* So that a fast clock does not pay for a slow one with much to do. A triggered function may hang
+ * on the update of another trigger than its own, and then only the whole tick is sure to call it.
+ */
 static void plan_clock_tapes(planner *p) {
     enum { LEAST_SAVING = 16 };
     const bs_system *system = p->system;
     bs_plan *plan = p->plan;
     for (size_t k = 0; k < system->graph.functions.count; k++)
-        if (system->graph.functions.items[k].guarded) return;
+        if (system->graph.functions.items[k].triggered) return;
     for (size_t k = 0; k < plan->clock_count && k < BS_MOST_CLOCK_TAPES; k++) {
         bs_clock_group *group = &plan->clocks[k];
         for (size_t j = 0; j < group->triggers.count; j++) {

@@ -154,7 +154,7 @@ void bs_page_plot(bs_page *page, const bs_plot *plot) {
     bs_page_end_record(page);
 }
 
-void bs_page_series(bs_page *page, const bs_series *series) {
+void bs_page_series(bs_page *page, const bs_plot_line *series) {
     if (!page) return;
     bs_page_record(page, "series");
     bs_page_text_member(page, "name", series->name);

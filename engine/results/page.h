@@ -4,7 +4,7 @@
  *
  *   bs_page *page = bs_page_new("Bode plot", NULL);
  *   bs_page_plot(page, &(bs_plot){.title = "gain", .x = omega, .count = n, .log_x = true, ...});
- *   bs_page_series(page, &(bs_series){.name = "u to y", .y = gain});
+ *   bs_page_series(page, &(bs_plot_line){.name = "u to y", .y = gain});
  *   return bs_page_save(page, "bode.html", error);
  */
 #pragma once
@@ -22,12 +22,12 @@ typedef struct bs_plot {
     bool scatter; /* points in any order, with no lines, such as poles */
 } bs_plot;
 
-typedef struct bs_series {
+typedef struct bs_plot_line {
     const char *name, *unit, *description; /* the last two may be NULL */
     const double *y;                       /* [count of the plot]; NaN leaves a gap */
     const double *low, *high;              /* optional: a shaded band, such as a tube or a spread */
     bool dashed, faint;                    /* a faint series is one of many, with no legend entry */
-} bs_series;
+} bs_plot_line;
 
 bs_page *bs_page_new(const char *title, const char *subtitle);
 void bs_page_heading(bs_page *page, const char *text);
@@ -37,7 +37,7 @@ void bs_page_alert(bs_page *page, const char *text);
 void bs_page_table(bs_page *page, const char *const *cells, size_t rows, size_t columns);
 void bs_page_plot(bs_page *page, const bs_plot *plot);
 /* These add to the latest plot. A mark is a vertical line with a label. */
-void bs_page_series(bs_page *page, const bs_series *series);
+void bs_page_series(bs_page *page, const bs_plot_line *series);
 void bs_page_mark(bs_page *page, double x, const char *label);
 /* Writes the page, and frees it in any case. */
 bs_status bs_page_save(bs_page *page, const char *path, bs_error *error);

@@ -32,7 +32,7 @@ typedef struct source {
 static bool has_effects(const bs_program *program) {
     for (size_t k = 0; k < program->node_count; k++)
         if (program->nodes[k].op == BS_OP_CALL &&
-            program->graph->functions.items[program->nodes[k].a].guarded)
+            program->graph->functions.items[program->nodes[k].a].triggered)
             return true;
     return false;
 }

@@ -45,7 +45,7 @@ typedef struct bs_evaluator {
     /* Evaluates whatever may have changed as it stands, with latches to a fixed point. Reports by
      * bs_rounds_relation, bs_rounds_watched, bs_rounds_enabled and bs_schedule_move. */
     bs_status (*settle)(void *self, bs_error *error);
-    /* Fills values[update] for the updates of these triggers, in BS_VIEW_FIRE. A guarded function
+    /* Fills values[update] for the updates of these triggers, in BS_VIEW_FIRE. A triggered function
      * runs once. */
     bs_status (*evaluate)(void *self, const uint32_t *triggers, size_t count, bool tick,
                           double *values, bs_error *error);
@@ -85,20 +85,20 @@ void bs_schedule_move(bs_run *run, uint32_t relation, double origin, double scal
 typedef struct bs_prober {
     /* A relation's argument and its time derivative just after the present instant. */
     void (*probe)(void *self, uint32_t relation, double *argument, double *slope);
-    /* From now on, call bs_guard_sank once the argument leaves [low, high] while the relation
+    /* From now on, call bs_pileup_sank once the argument leaves [low, high] while the relation
      * keeps its value. -INFINITY and INFINITY lift that. */
     void (*narrow)(void *self, uint32_t relation, double low, double high);
 } bs_prober;
 
 /* Optional, just before the instant at which a relation has been located; `probe` then looks at
  * the motion that leads up to it. */
-void bs_guard_approach(bs_run *run, uint32_t relation, const bs_prober *prober, void *self);
+void bs_pileup_approach(bs_run *run, uint32_t relation, const bs_prober *prober, void *self);
 /* After each instant, also in `resume`. Fails on chatter and on events that pile up. */
-bs_status bs_guard_review(bs_run *run, bool continuous_changed, const bs_prober *prober, void *self,
-                          bs_error *error);
+bs_status bs_pileup_review(bs_run *run, bool continuous_changed, const bs_prober *prober,
+                           void *self, bs_error *error);
 /* Fails, or warns and lifts the bound; it does nothing if the relation has none. */
-bs_status bs_guard_sank(bs_run *run, uint32_t relation, const bs_prober *prober, void *self,
-                        bs_error *error);
+bs_status bs_pileup_sank(bs_run *run, uint32_t relation, const bs_prober *prober, void *self,
+                         bs_error *error);
 
 /* ---- Rows and objects ---- */
 

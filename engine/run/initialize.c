@@ -175,7 +175,7 @@ bs_status bs_run_initialize(bs_run *run, bs_error *error) {
     assign_constant_starts(run);
     run->discretes[BS_DISCRETE_STARTED] = resumed;
     bs_rounds_start(run);
-    bs_guard_start(run);
+    bs_pileup_start(run);
     bs_schedule_start(run, !resumed);
     BS_TRY(bs_objects_start(run, error));
     if (run->origin) bs_origin_apply(run);

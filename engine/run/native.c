@@ -30,7 +30,7 @@ bs_status bs_driver_begin(bs_run *run, const bs_solver_type *type, bs_error *err
     run->successor = NULL;
     run->rounds.feeds = 0;
     run->rounds.changed = false;
-    bs_guard_renew(run);
+    bs_pileup_renew(run);
     BS_TRY(run->driver->start(run->driver_self, error));
     if (run->successor) return bs_driver_begin(run, run->successor, error);
     return resume_driver(run, error);
@@ -83,7 +83,7 @@ bs_status bs_native_transfer(bs_run *run, bs_archive *archive, bs_error *error) 
     bs_archive_bytes(archive, run->unknowns, system->unknowns.count * sizeof(double));
     bs_rounds_transfer(run, archive);
     bs_schedule_transfer(run, archive);
-    bs_guard_transfer(run, archive);
+    bs_pileup_transfer(run, archive);
     BS_TRY(bs_objects_transfer(run, archive, error));
     if (archive->reading) run->frame.discrete_epoch++;
     return BS_OK;

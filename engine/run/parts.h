@@ -95,12 +95,12 @@ bs_path bs_relation_name(const bs_run *run, uint32_t relation);
 /* How far an argument is from the nearest one at which the relation changes. */
 double bs_boundary_distance(const bs_graph *graph, const bs_relation *relation, double argument);
 /* How far a condition may stray before that means anything. */
-double bs_guard_tolerance(const bs_settings *settings);
-bs_guard *bs_guard_new(bs_run *run);
-void bs_guard_start(bs_run *run);
+double bs_pileup_tolerance(const bs_settings *settings);
+bs_pileup *bs_pileup_new(bs_run *run);
+void bs_pileup_start(bs_run *run);
 /* Tells a new or rolled-back driver every bound, at the next review. */
-void bs_guard_renew(bs_run *run);
-void bs_guard_transfer(bs_run *run, bs_archive *archive);
+void bs_pileup_renew(bs_run *run);
+void bs_pileup_transfer(bs_run *run, bs_archive *archive);
 
 /* ---- record.c ---- */
 

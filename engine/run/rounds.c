@@ -192,22 +192,22 @@ static size_t keep_winners(const bs_run *run, uint32_t *updates, size_t count) {
     return kept;
 }
 
-static bool has_guarded_function(const bs_system *system, uint32_t block) {
+static bool has_triggered_function(const bs_system *system, uint32_t block) {
     for (size_t k = 0; k < system->graph.functions.count; k++)
-        if (system->graph.functions.items[k].guarded &&
+        if (system->graph.functions.items[k].triggered &&
             system->graph.functions.items[k].block == block)
             return true;
     return false;
 }
 
-/* Mends the new values that a comparison of the time was meant to guard. A guarded function changes
- * its object, and must not run twice. */
+/* Mends the new values that a comparison of the time was meant to guard. A triggered function
+ * changes its object, and must not run twice. */
 static bs_status evaluate_exactly(const instant *now, bool tick, size_t count) {
     bs_run *run = now->run;
     bs_rounds *rounds = &run->rounds;
     for (size_t k = 0; k < rounds->firing.count; k++)
-        if (has_guarded_function(run->system,
-                                 run->system->triggers.items[rounds->firing.items[k]].block))
+        if (has_triggered_function(run->system,
+                                   run->system->triggers.items[rounds->firing.items[k]].block))
             return BS_OK;
     if (!bs_compare_time_exactly(run, true)) return BS_OK;
     double *exact = rounds->values + run->system->updates.count;

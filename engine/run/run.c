@@ -78,7 +78,7 @@ bs_run *bs_run_new(const bs_model *model, bs_error *error) {
         reset_statistics(run);
         if (make_frame(run) && make_workspaces(run) && bs_rounds_init(run) &&
             (run->schedule = bs_schedule_new(run)) && (run->recorder = bs_recorder_new(run)) &&
-            (run->guard = bs_guard_new(run)))
+            (run->pileup = bs_pileup_new(run)))
             return run;
     }
     bs_run_free(run);

@@ -8,7 +8,7 @@
 
 typedef struct bs_schedule bs_schedule;
 typedef struct bs_recorder bs_recorder;
-typedef struct bs_guard bs_guard;
+typedef struct bs_pileup bs_pileup;
 typedef struct bs_origin bs_origin;
 typedef struct bs_reading bs_reading;
 
@@ -66,7 +66,7 @@ struct bs_run {
     bs_rounds rounds;
     bs_schedule *schedule;
     bs_recorder *recorder;
-    bs_guard *guard;
+    bs_pileup *pileup;
 
     const bs_driver *driver;
     void *driver_self;

@@ -201,7 +201,7 @@ static bs_status resume(void *self, unsigned changes, bs_error *error) {
     run->rounds.changed = s->has_rates = s->stale = false;
     if (changed) restart_here(s);
     if (!run->system->relations.count && !run->rounds.fired.count) return BS_OK;
-    return bs_guard_review(run, changed, &prober, s, error);
+    return bs_pileup_review(run, changed, &prober, s, error);
 }
 
 /* An interpolant that is anchored at the step's end loses in rounding what moves just after its
@@ -250,7 +250,7 @@ static bs_status check_unswitched(stepper *s, const bs_crossing *found, bs_error
     for (size_t k = 0; k < found->count; k++) {
         if (run->rounds.is_switched[found->relations[k]]) continue;
         any = true;
-        BS_TRY(bs_guard_sank(run, found->relations[k], &prober, s, error));
+        BS_TRY(bs_pileup_sank(run, found->relations[k], &prober, s, error));
     }
     double least = bs_time_slack(run->frame.time) + DBL_EPSILON * (s->span.end - s->span.start);
     s->blind_time = any ? fmax(2 * s->blind_time, least) : 0;
@@ -310,7 +310,7 @@ static double true_slope(stepper *s, uint32_t relation, double time) {
 static bool excuse_false_start(stepper *s, uint32_t index, double time) {
     const bs_run *run = s->run;
     const bs_relation *relation = &run->system->relations.items[index];
-    double tolerance = bs_guard_tolerance(&run->settings), first = 0, drift = 0, beyond = 0,
+    double tolerance = bs_pileup_tolerance(&run->settings), first = 0, drift = 0, beyond = 0,
            outward = 0;
     bs_crossings_probe(s->crossings, index, s->span.start, &first, &drift);
     if (!(fabs(drift) * (s->span.end - s->span.start) < 100 * tolerance) ||
@@ -380,7 +380,7 @@ static bs_status arrive_at_crossing(stepper *s, double from, const bs_crossing *
     BS_TRY(frame_at_crossing(s, found->time, error));
     s->has_rates = false;
     for (size_t k = 0; k < found->count; k++)
-        bs_guard_approach(run, found->relations[k], &prober, s);
+        bs_pileup_approach(run, found->relations[k], &prober, s);
     run->rounds.unsettled = true;
     return run->plan->columns_may_fail && !run->quiet ? mend_outputs(s, from, error) : BS_OK;
 }

@@ -38,7 +38,7 @@ static void eliminate(bs_echelon *echelon) {
         }
         if (earliest == BS_NONE) return;
         bs_echelon_row row = echelon->rows.items[earliest];
-        const bs_term *terms = echelon->terms.items;
+        const bs_row_entry *terms = echelon->terms.items;
         double factor = echelon->values[row.pivot];
         echelon->values[row.pivot] = 0;
         for (size_t k = row.first; k < row.first + row.count; k++)
@@ -55,7 +55,7 @@ static void store(bs_echelon *echelon, bs_echelon_row *row, double divisor) {
         double value = echelon->values[column] / divisor;
         if (fabs(value - round(value)) < 1e-14 * fabs(value)) value = round(value);
         if (value != 0 && column != row->pivot)
-            echelon->failed |= !BS_PUSH(echelon->terms, (bs_term){column, value});
+            echelon->failed |= !BS_PUSH(echelon->terms, (bs_row_entry){column, value});
         echelon->values[column] = echelon->magnitudes[column] = 0;
     }
     row->count = echelon->terms.count - row->first;

@@ -3,10 +3,10 @@
 
 #include "engine/graph/graph.h"
 
-typedef struct bs_term {
+typedef struct bs_row_entry {
     uint32_t column;
     double value;
-} bs_term;
+} bs_row_entry;
 
 /* Has 1 at its pivot. */
 typedef struct bs_echelon_row {
@@ -17,7 +17,7 @@ typedef struct bs_echelon_row {
 
 typedef struct bs_echelon {
     BS_ARRAY(bs_echelon_row) rows;
-    BS_ARRAY(bs_term) terms;
+    BS_ARRAY(bs_row_entry) terms;
     uint32_t *row_of;      /* [columns] BS_NONE for one that is no pivot */
     const uint8_t *merits; /* optional: [columns] the greater, the more wanted as a pivot */
     size_t work;

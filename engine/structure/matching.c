@@ -31,7 +31,7 @@ static void reach_arguments(path_matching *matching, bs_id result) {
     const bs_graph *graph = matching->closing->graph;
     const bs_node *node = &graph->nodes.items[result], *call = &graph->nodes.items[node->a];
     const bs_function *function = &graph->functions.items[call->a];
-    if (function->guarded) return;
+    if (function->triggered) return;
     for (size_t k = bs_function_row_start(function, node->b);
          k < bs_function_row_start(function, node->b + 1); k++)
         reach(matching, result,

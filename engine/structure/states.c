@@ -31,7 +31,7 @@ static bs_state_info *state_at(const state_reduction *reduction, size_t index) {
     return &reduction->closing->system->states.items[index];
 }
 
-static const bs_term *terms_of(const state_reduction *reduction, size_t state, size_t *count) {
+static const bs_row_entry *terms_of(const state_reduction *reduction, size_t state, size_t *count) {
     const bs_echelon *form = &reduction->mass->form;
     *count = form->row_of[state] == BS_NONE ? 0 : form->rows.items[form->row_of[state]].count;
     return *count ? form->terms.items + form->rows.items[form->row_of[state]].first : NULL;
@@ -48,7 +48,7 @@ static void assign_roles(state_reduction *reduction) {
         uint32_t state = closing->variables.items[k].state;
         if (state == BS_NONE) continue;
         size_t count = 0;
-        const bs_term *terms = terms_of(reduction, state, &count);
+        const bs_row_entry *terms = terms_of(reduction, state, &count);
         change *own = &reduction->changes[state];
         own->role = count                                            ? COMBINED
                     : reduction->mass->form.row_of[state] == BS_NONE ? DEMOTED
@@ -112,7 +112,7 @@ static void rename_state(state_reduction *reduction, size_t index) {
     bs_label *label = &state_at(reduction, index)->label;
     bs_error text = {0};
     size_t count = 0;
-    const bs_term *terms = terms_of(reduction, index, &count);
+    const bs_row_entry *terms = terms_of(reduction, index, &count);
     append_name(&text, closing->model, *label, label->block);
     for (size_t k = 0; k < count && k < 4; k++) {
         bs_error_append(&text, terms[k].value < 0 ? "-" : "+");
@@ -137,7 +137,7 @@ static void combine(state_reduction *reduction, uint32_t index) {
     bs_id rate = state->derivative = closing->variables.items[own->variable].node =
         own->new_derivative;
     size_t count = 0;
-    const bs_term *terms = terms_of(reduction, index, &count);
+    const bs_row_entry *terms = terms_of(reduction, index, &count);
     BS_NOTE(closing, closing->implicit->terms, (bs_state_term){index, state->label, 1});
     for (size_t k = 0; k < count; k++) {
         const change *other = &reduction->changes[terms[k].column];
@@ -180,7 +180,7 @@ static void assign_combinations(state_reduction *reduction, bs_update update) {
         const change *own = &reduction->changes[index];
         if (own->role != COMBINED) continue;
         size_t count = 0;
-        const bs_term *terms = terms_of(reduction, index, &count);
+        const bs_row_entry *terms = terms_of(reduction, index, &count);
         bool touched = own->assigned;
         for (size_t k = 0; k < count; k++) touched |= reduction->changes[terms[k].column].assigned;
         if (!touched) continue;

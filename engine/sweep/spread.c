@@ -165,16 +165,17 @@ static void draw_trajectories(const drawing *d, size_t output) {
         d->page,
         &(bs_plot){.title = name, .x_label = "time", .x = times, .count = BS_SKETCH_POINTS});
     bs_page_series(
-        d->page, &(bs_series){.name = "median, 5% to 95%", .y = middle, .low = low, .high = high});
-    bs_page_series(d->page,
-                   &(bs_series){.name = "minimum", .y = spread->lowest + offset, .dashed = true});
-    bs_page_series(d->page,
-                   &(bs_series){.name = "maximum", .y = spread->highest + offset, .dashed = true});
+        d->page,
+        &(bs_plot_line){.name = "median, 5% to 95%", .y = middle, .low = low, .high = high});
+    bs_page_series(
+        d->page, &(bs_plot_line){.name = "minimum", .y = spread->lowest + offset, .dashed = true});
+    bs_page_series(
+        d->page, &(bs_plot_line){.name = "maximum", .y = spread->highest + offset, .dashed = true});
     for (size_t k = 0; k < d->sketched_runs; k++)
         if (is_picked(k, d->sketched_runs, DRAWN_SKETCHES))
-            bs_page_series(d->page, &(bs_series){.name = "one run",
-                                                 .y = spread->sketches.items + k * size + offset,
-                                                 .faint = true});
+            bs_page_series(d->page, &(bs_plot_line){.name = "one run",
+                                                    .y = spread->sketches.items + k * size + offset,
+                                                    .faint = true});
 }
 
 static void draw_dependence(const drawing *d, size_t output, size_t index) {
@@ -199,7 +200,7 @@ static void draw_dependence(const drawing *d, size_t output, size_t index) {
                                      .count = count,
                                      .log_x = logarithmic,
                                      .scatter = true});
-    bs_page_series(d->page, &(bs_series){.name = name, .y = d->others});
+    bs_page_series(d->page, &(bs_plot_line){.name = name, .y = d->others});
 }
 
 static void draw_notes(const drawing *d) {

@@ -38,7 +38,7 @@ typedef struct arranger {
 
 /* ---- Scalars and calls ---- */
 
-static bool add_scalar(arranger *self, bs_instruction instruction) {
+static bool add_scalar(arranger *self, bs_tape_instruction instruction) {
     bs_tape *tape = self->tape;
     if (self->stretch_end != tape->steps.count) {
         bs_step step = {
@@ -51,9 +51,9 @@ static bool add_scalar(arranger *self, bs_instruction instruction) {
 }
 
 static bool add_copy(arranger *self, bs_address target, bs_id source) {
-    return add_scalar(
-        self,
-        (bs_instruction){.op = BS_OP_COPY, .target = target, .a = self->notes[source].address});
+    return add_scalar(self, (bs_tape_instruction){.op = BS_OP_COPY,
+                                                  .target = target,
+                                                  .a = self->notes[source].address});
 }
 
 /* Returns the first of the doubles. */
@@ -79,9 +79,10 @@ static bool add_operation(arranger *self, size_t position) {
     const bs_node *entry = &formula->shape[position];
     bs_note *note = &self->notes[formula->nodes[position]];
     if (note->flags & BS_NOTE_PLACED) return true;
-    bs_instruction instruction = {.op = entry->op,
-                                  .transient = !(note->flags & BS_NOTE_KEPT) && note->users == 1,
-                                  .b = entry->b};
+    bs_tape_instruction instruction = {.op = entry->op,
+                                       .transient =
+                                           !(note->flags & BS_NOTE_KEPT) && note->users == 1,
+                                       .b = entry->b};
     for (unsigned k = 0; k < bs_operand_count(entry->op); k++)
         instruction.operands[k] = self->notes[formula->nodes[entry->operands[k]]].address;
     while (instruction.transient && self->transients.count <= position)
@@ -97,7 +98,7 @@ static bool add_operation(arranger *self, size_t position) {
 static bool add_result(arranger *self, bs_id id, size_t root) {
     bs_tape *tape = self->tape;
     bs_address source = self->notes[id].address, target = bs_address_in(BS_SPACE_RESULT, root);
-    bs_instruction *last =
+    bs_tape_instruction *last =
         tape->scalars.count ? &tape->scalars.items[tape->scalars.count - 1] : NULL;
     if (!last || !last->transient || last->target != source) return add_copy(self, target, id);
     last->target = target;
@@ -106,7 +107,7 @@ static bool add_result(arranger *self, bs_id id, size_t root) {
 }
 
 /* Of a kept node or of one root. */
-static bool add_scalars(arranger *self, bs_formula formula) {
+static bool add_scalars(arranger *self, bs_tape_formula formula) {
     bs_trace_formula(self->trace, formula);
     const bs_trace *traced = self->trace;
     for (size_t position = 0; position + 1 < traced->length; position++)
@@ -116,14 +117,14 @@ static bool add_scalars(arranger *self, bs_formula formula) {
     return !formula.width || add_result(self, self->program->roots[formula.first], formula.first);
 }
 
-static bool add_formula(arranger *self, bs_formula formula) {
+static bool add_formula(arranger *self, bs_tape_formula formula) {
     if (!formula.width) return add_scalars(self, formula);
     for (uint32_t k = 0; k < formula.width; k++)
-        if (!add_scalars(self, (bs_formula){formula.first + k, 1})) return false;
+        if (!add_scalars(self, (bs_tape_formula){formula.first + k, 1})) return false;
     return true;
 }
 
-static bool is_call(const arranger *self, bs_formula formula) {
+static bool is_call(const arranger *self, bs_tape_formula formula) {
     return !formula.width && self->program->nodes[formula.first].op == BS_OP_CALL;
 }
 
@@ -148,7 +149,8 @@ static bool add_call(arranger *self, bs_id id) {
         if (!locate(self, arguments[k]) ||
             !add_copy(self, bs_address_in(BS_SPACE_WORK, first + k), arguments[k]))
             return false;
-    if (tape->backend == BS_BACKEND_NATIVE && function->type->lay_shortcut && !function->guarded) {
+    if (tape->backend == BS_BACKEND_MACHINE && function->type->lay_shortcut &&
+        !function->triggered) {
         if (tape->scratch_error == BS_NONE)
             tape->scratch_error = reserve_work(tape, sizeof(bs_error));
         shortcut = reserve_work(tape, sizeof(bs_shortcut));
@@ -157,7 +159,7 @@ static bool add_call(arranger *self, bs_id id) {
                       arguments[function->type->echoed(function)]))
             return false;
     }
-    bs_instruction call = {.op = BS_OP_CALL, .a = (uint32_t)tape->calls.count};
+    bs_tape_instruction call = {.op = BS_OP_CALL, .a = (uint32_t)tape->calls.count};
     return add_scalar(self, call) && add_site(self, id, first, shortcut);
 }
 
@@ -230,7 +232,7 @@ static uint32_t find_group(arranger *self) {
     return *slot = (uint32_t)self->groups.count - 1;
 }
 
-static bool form_groups(arranger *self, const bs_formula *formulas, size_t count) {
+static bool form_groups(arranger *self, const bs_tape_formula *formulas, size_t count) {
     if (!BS_RESERVE(self->members, count)) return false;
     self->groups.count = self->shapes.count = self->addresses.count = self->table.count = 0;
     bs_ids *addresses = &self->addresses;
@@ -315,7 +317,7 @@ static bool is_in_loop(const arranger *self, size_t formula) {
     return index != BS_NONE && deserves_loop(&self->groups.items[index]);
 }
 
-static bool add_wave(arranger *self, const bs_formula *formulas, size_t count) {
+static bool add_wave(arranger *self, const bs_tape_formula *formulas, size_t count) {
     bool grouped = count >= FEWEST_LANES;
     if (grouped && !form_groups(self, formulas, count)) return false;
     for (size_t k = 0; k < count; k++) {

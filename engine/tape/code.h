@@ -42,7 +42,7 @@ static inline bool bs_is_inline(unsigned op) {
 /* In a scalar stretch, the target and the operands are addresses, and a call names its site in `a`.
  * In a loop they are registers, and a load or a store reaches the stream `b`, displaced by
  * (int32_t)c. */
-typedef struct bs_instruction {
+typedef struct bs_tape_instruction {
     uint8_t op;
     bool transient; /* one later instruction of the same stretch reads the target, and no other */
     uint32_t target;
@@ -52,7 +52,7 @@ typedef struct bs_instruction {
         };
         uint32_t operands[3];
     };
-} bs_instruction;
+} bs_tape_instruction;
 
 /* The places that a loop's lanes visit in one space: evenly spaced, or listed. */
 typedef struct bs_stream {
@@ -62,17 +62,17 @@ typedef struct bs_stream {
 } bs_stream;
 
 /* `cursors` has the base of each space, then each stream's first value or first listed offset. */
-typedef void bs_native_loop(const void **cursors, size_t lanes, double *registers);
-typedef void bs_native_stretch(const bs_frame *frame, double *work, double *results);
+typedef void bs_machine_loop(const void **cursors, size_t lanes, double *registers);
+typedef void bs_machine_stretch(const bs_frame *frame, double *work, double *results);
 
 /* One formula, applied to many lanes that do not depend on each other. */
-typedef struct bs_loop {
+typedef struct bs_tape_loop {
     uint32_t first_instruction, instruction_count;
     uint32_t uniform_count; /* the first instructions load what is the same in every lane */
     uint32_t first_stream, stream_count;
     uint32_t register_count;
-    bs_native_loop *native; /* or NULL */
-} bs_loop;
+    bs_machine_loop *machine_code; /* or NULL */
+} bs_tape_loop;
 
 typedef struct bs_call_site {
     uint32_t function;
@@ -92,7 +92,7 @@ typedef struct bs_step {
     };
     uint32_t section;     /* of a loop: how far into its wave it lies */
     uint32_t independent; /* so many loop steps from here on are worth sharing with a partner */
-    bs_native_stretch *native; /* or NULL */
+    bs_machine_stretch *machine_code; /* or NULL */
 } bs_step;
 
 typedef enum bs_stage {
@@ -107,8 +107,8 @@ struct bs_tape {
     bs_backend backend;
     BS_ARRAY(bs_step) steps;
     size_t stages[BS_STAGE_COUNT + 1]; /* the first step of each */
-    BS_ARRAY(bs_instruction) scalars, bodies;
-    BS_ARRAY(bs_loop) loops;
+    BS_ARRAY(bs_tape_instruction) scalars, bodies;
+    BS_ARRAY(bs_tape_loop) loops;
     BS_ARRAY(bs_stream) streams;
     BS_ARRAY(bs_call_site) calls;
     BS_ARRAY(double) constants;
@@ -116,8 +116,8 @@ struct bs_tape {
     size_t work_count;
     uint32_t scratch_error; /* in the work space, for shortcuts; BS_NONE if there are none */
     size_t most_streams, most_registers;
-    void *native; /* mapped machine code, or NULL */
-    size_t native_size;
+    void *machine_code; /* mapped machine code, or NULL */
+    size_t machine_code_size;
 };
 
 /* The interpreter takes a loop through this many lanes at a time, so that they stay in the cache.
@@ -133,7 +133,7 @@ typedef struct bs_scratch {
 
 struct bs_workspace {
     uint64_t parameter_epoch, discrete_epoch; /* of what `work` holds; 0: nothing */
-    bs_native_stretch *whole;                 /* the continuous stage, if it is one stretch */
+    bs_machine_stretch *whole;                /* the continuous stage, if it is one stretch */
     double *work;                             /* [work_count] */
     const bs_tape *tape;
 
@@ -151,5 +151,5 @@ void bs_tape_unmap(bs_tape *tape);
 void bs_tape_call(const bs_tape *tape, const bs_frame *frame, double *work, size_t site);
 void bs_interpret_scalars(const bs_workspace *workspace, const bs_frame *frame,
                           const bs_step *step);
-void bs_interpret_loop(const bs_tape *tape, const bs_scratch *scratch, const bs_loop *loop,
+void bs_interpret_loop(const bs_tape *tape, const bs_scratch *scratch, const bs_tape_loop *loop,
                        size_t lanes);

@@ -10,7 +10,7 @@ void bs_interpret_scalars(const bs_workspace *workspace, const bs_frame *frame,
                           const bs_step *step) {
     const bs_tape *tape = workspace->tape;
     const void *const *bases = workspace->own.cursors;
-    const bs_instruction *next = tape->scalars.items + step->first, *end = next + step->count;
+    const bs_tape_instruction *next = tape->scalars.items + step->first, *end = next + step->count;
     for (; next < end; next++) {
         if (next->op == BS_OP_CALL) {
             bs_tape_call(tape, frame, workspace->work, next->a);
@@ -38,7 +38,7 @@ void bs_interpret_scalars(const bs_workspace *workspace, const bs_frame *frame,
     _Pragma("omp simd") for (size_t k = 0; k < count; k++) out[k] = (expression);                  \
     break
 
-BS_INLINE void compute(const bs_tape *tape, const bs_instruction *instruction,
+BS_INLINE void compute(const bs_tape *tape, const bs_tape_instruction *instruction,
                        const double *const *tiles, double *out, size_t count) {
     unsigned op = instruction->op;
     const double *a = tiles[instruction->a], *b = op >= BS_ADD ? tiles[instruction->b] : a;
@@ -72,8 +72,8 @@ typedef struct access {
     ptrdiff_t stride, shift;
 } access;
 
-BS_INLINE access access_of(const bs_tape *tape, const bs_scratch *scratch, const bs_loop *loop,
-                           const bs_instruction *instruction, size_t first) {
+BS_INLINE access access_of(const bs_tape *tape, const bs_scratch *scratch, const bs_tape_loop *loop,
+                           const bs_tape_instruction *instruction, size_t first) {
     const bs_stream *stream = &tape->streams.items[loop->first_stream + instruction->b];
     const void *cursor = scratch->cursors[BS_SPACE_COUNT + instruction->b];
     ptrdiff_t displacement = (int32_t)instruction->c;
@@ -105,9 +105,9 @@ BS_INLINE void store(access to, const double *restrict values, size_t count) {
         for (size_t k = 0; k < count; k++) to.base[(ptrdiff_t)k * to.stride] = values[k];
 }
 
-BS_INLINE void run_tiles(const bs_tape *tape, const bs_scratch *scratch, const bs_loop *loop,
+BS_INLINE void run_tiles(const bs_tape *tape, const bs_scratch *scratch, const bs_tape_loop *loop,
                          size_t lanes) {
-    const bs_instruction *body = tape->bodies.items + loop->first_instruction;
+    const bs_tape_instruction *body = tape->bodies.items + loop->first_instruction;
     const double **tiles = scratch->tiles;
     for (size_t first = 0; first < lanes; first += BS_TILE) {
         size_t count = lanes - first < BS_TILE ? lanes - first : BS_TILE;
@@ -127,13 +127,14 @@ BS_INLINE void run_tiles(const bs_tape *tape, const bs_scratch *scratch, const b
 }
 
 #ifdef __x86_64__
-__attribute__((target("avx2"))) static void
-run_wide_tiles(const bs_tape *tape, const bs_scratch *scratch, const bs_loop *loop, size_t lanes) {
+__attribute__((target("avx2"))) static void run_wide_tiles(const bs_tape *tape,
+                                                           const bs_scratch *scratch,
+                                                           const bs_tape_loop *loop, size_t lanes) {
     run_tiles(tape, scratch, loop, lanes);
 }
 #endif
 
-void bs_interpret_loop(const bs_tape *tape, const bs_scratch *scratch, const bs_loop *loop,
+void bs_interpret_loop(const bs_tape *tape, const bs_scratch *scratch, const bs_tape_loop *loop,
                        size_t lanes) {
 #ifdef __x86_64__
     if (tape->backend >= BS_BACKEND_AVX2) {

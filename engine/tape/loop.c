@@ -21,7 +21,7 @@ typedef struct builder {
     const bs_program *program;
     bs_note *notes;
     const bs_lanes *lanes;
-    bs_loop loop;
+    bs_tape_loop loop;
     value *values;  /* [length] */
     bs_ids columns; /* [streams][lanes] each stream's offsets */
 } builder;
@@ -169,7 +169,7 @@ static void write_instructions(builder *self, bool uniform) {
         const bs_node *node = &self->lanes->shape[position];
         const value *own = &self->values[position];
         if (own->uniform != uniform || own->same_as != position) continue;
-        bs_instruction instruction = {.op = node->op, .target = own->home, .b = node->b};
+        bs_tape_instruction instruction = {.op = node->op, .target = own->home, .b = node->b};
         for (unsigned k = 0; k < bs_operand_count(node->op); k++)
             instruction.operands[k] = self->values[node->operands[k]].home;
         if (node->op == BS_OP_LOAD || node->op == BS_OP_STORE) {
@@ -191,7 +191,7 @@ static bool write_body(builder *self) {
     if (!BS_RESERVE(tape->bodies, tape->bodies.count + self->lanes->length)) return false;
     write_instructions(self, true);
     write_instructions(self, false);
-    const bs_loop *loop = &self->loop;
+    const bs_tape_loop *loop = &self->loop;
     if (loop->stream_count > tape->most_streams) tape->most_streams = loop->stream_count;
     if (loop->register_count > tape->most_registers) tape->most_registers = loop->register_count;
     return true;

@@ -8,7 +8,7 @@
 /* Jumps and literals reach 2 GB. Far sooner, code that large gains nothing on the interpreter. */
 enum { LARGEST_CODE = 1 << 28 };
 
-static bool is_inline_loop(const bs_tape *tape, const bs_loop *loop) {
+static bool is_inline_loop(const bs_tape *tape, const bs_tape_loop *loop) {
     for (size_t k = 0; k < loop->instruction_count; k++)
         if (!bs_is_inline(tape->bodies.items[loop->first_instruction + k].op)) return false;
     return true;
@@ -42,12 +42,14 @@ static void install(bs_tape *tape, const bs_assembler *out, const size_t *starts
         munmap(code, size);
         return;
     }
-    tape->native = code;
-    tape->native_size = size;
+    tape->machine_code = code;
+    tape->machine_code_size = size;
     for (size_t k = 0; k < tape->loops.count; k++, starts++)
-        if (*starts) tape->loops.items[k].native = (bs_native_loop *)(void *)(code + *starts);
+        if (*starts)
+            tape->loops.items[k].machine_code = (bs_machine_loop *)(void *)(code + *starts);
     for (size_t k = 0; k < tape->steps.count; k++, starts++)
-        if (*starts) tape->steps.items[k].native = (bs_native_stretch *)(void *)(code + *starts);
+        if (*starts)
+            tape->steps.items[k].machine_code = (bs_machine_stretch *)(void *)(code + *starts);
 }
 
 bool bs_tape_translate(bs_tape *tape) {
@@ -62,5 +64,5 @@ bool bs_tape_translate(bs_tape *tape) {
 }
 
 void bs_tape_unmap(bs_tape *tape) {
-    if (tape->native) munmap(tape->native, tape->native_size);
+    if (tape->machine_code) munmap(tape->machine_code, tape->machine_code_size);
 }

@@ -145,7 +145,8 @@ static size_t bundle_roots(bs_partition *partition, const bs_program *program, s
             periods = found;
             repeating += found * period;
         }
-        for (; periods--; root += width) partition->roots[(*count)++] = (bs_formula){root, width};
+        for (; periods--; root += width)
+            partition->roots[(*count)++] = (bs_tape_formula){root, width};
     }
     return repeating;
 }
@@ -177,21 +178,22 @@ static bool list_heads(bs_partition *partition, const bs_program *program, bs_id
 static bool sort_into_waves(bs_partition *partition, const bs_ids *heads) {
     uint32_t *waves = partition->waves =
         calloc(partition->stages[BS_STAGE_COUNT] + 2, sizeof *waves);
-    partition->formulas = malloc((heads->count + 1) * sizeof(bs_formula));
+    partition->formulas = malloc((heads->count + 1) * sizeof(bs_tape_formula));
     if (!waves || !partition->formulas) return false;
     for (size_t k = 0; k < heads->count; k++)
         waves[wave_of(partition, &partition->notes[heads->items[k]]) + 2]++;
     for (size_t k = 0; k < partition->stages[BS_STAGE_COUNT]; k++) waves[k + 1] += waves[k];
     for (size_t k = 0; k < heads->count; k++) {
         size_t wave = wave_of(partition, &partition->notes[heads->items[k]]);
-        partition->formulas[waves[wave + 1]++] = (bs_formula){heads->items[k], 0};
+        partition->formulas[waves[wave + 1]++] = (bs_tape_formula){heads->items[k], 0};
     }
     return true;
 }
 
 bool bs_partition_init(bs_partition *partition, const bs_program *program) {
-    *partition = (bs_partition){.notes = malloc((program->node_count + 1) * sizeof(bs_note)),
-                                .roots = malloc((program->root_count + 1) * sizeof(bs_formula))};
+    *partition =
+        (bs_partition){.notes = malloc((program->node_count + 1) * sizeof(bs_note)),
+                       .roots = malloc((program->root_count + 1) * sizeof(bs_tape_formula))};
     if (!partition->notes || !partition->roots) return false;
     cut(partition, program);
     bs_ids heads = {0};

@@ -32,17 +32,17 @@ enum {
 };
 
 /* The formula of a kept node (width 0), or of `width` roots from the root `first` on. */
-typedef struct bs_formula {
+typedef struct bs_tape_formula {
     uint32_t first, width;
-} bs_formula;
+} bs_tape_formula;
 
 /* A wave's formulas need only those of earlier waves. The roots come after them all. */
 typedef struct bs_partition {
     bs_note *notes;                    /* [nodes] */
-    bs_formula *formulas;              /* by wave */
+    bs_tape_formula *formulas;         /* by wave */
     uint32_t *waves;                   /* the first formula of each, and the end of the last */
     size_t stages[BS_STAGE_COUNT + 1]; /* the first wave of each */
-    bs_formula *roots;                 /* [root_count] */
+    bs_tape_formula *roots;            /* [root_count] */
     size_t root_count;
 } bs_partition;
 

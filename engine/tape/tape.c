@@ -4,7 +4,7 @@
 
 static bs_backend best_backend(void) {
 #ifdef __x86_64__
-    if (__builtin_cpu_supports("avx2")) return BS_BACKEND_NATIVE;
+    if (__builtin_cpu_supports("avx2")) return BS_BACKEND_MACHINE;
 #endif
     return BS_BACKEND_BASELINE;
 }
@@ -16,7 +16,7 @@ bs_tape *bs_tape_compile_for(const bs_program *program, bs_backend backend) {
     tape->backend = backend < best_backend() ? backend : best_backend();
     tape->scratch_error = BS_NONE;
     if (bs_tape_arrange(tape, program) &&
-        (tape->backend != BS_BACKEND_NATIVE || bs_tape_translate(tape)))
+        (tape->backend != BS_BACKEND_MACHINE || bs_tape_translate(tape)))
         return tape;
     bs_tape_free(tape);
     return NULL;
@@ -24,8 +24,8 @@ bs_tape *bs_tape_compile_for(const bs_program *program, bs_backend backend) {
 
 bs_tape *bs_tape_compile(const bs_program *program) {
     const char *interpret = getenv("BLOCKSIM_INTERPRET");
-    bool native = !interpret || !*interpret || !strcmp(interpret, "0");
-    return bs_tape_compile_for(program, native ? BS_BACKEND_NATIVE : BS_BACKEND_AVX2);
+    bool translate = !interpret || !*interpret || !strcmp(interpret, "0");
+    return bs_tape_compile_for(program, translate ? BS_BACKEND_MACHINE : BS_BACKEND_AVX2);
 }
 
 bs_tape *bs_tape_new(const bs_graph *graph, const bs_id *roots, size_t count, bs_view view) {
@@ -76,14 +76,14 @@ bs_workspace *bs_workspace_new(const bs_tape *tape) {
     workspace->own.cursors[BS_SPACE_WORK] = workspace->work;
     workspace->own.cursors[BS_SPACE_CONSTANT] = tape->constants.items;
     if (tape->steps.count == tape->stages[BS_STAGE_CONTINUOUS] + 1)
-        workspace->whole = tape->steps.items[tape->steps.count - 1].native;
+        workspace->whole = tape->steps.items[tape->steps.count - 1].machine_code;
     return workspace;
 }
 
 void bs_workspace_free(bs_workspace *workspace) { free(workspace); }
 
 static inline void run_loop(const bs_tape *tape, const bs_scratch *scratch, const bs_step *step) {
-    const bs_loop *loop = &tape->loops.items[step->loop];
+    const bs_tape_loop *loop = &tape->loops.items[step->loop];
     const bs_stream *streams = tape->streams.items + loop->first_stream;
     const uint32_t *starts = tape->offsets.items + step->first;
     const void **cursors = scratch->cursors;
@@ -92,7 +92,7 @@ static inline void run_loop(const bs_tape *tape, const bs_scratch *scratch, cons
         if (streams[k].list == BS_NONE) cursors[BS_SPACE_COUNT + k] = base + starts[k];
         else cursors[BS_SPACE_COUNT + k] = tape->offsets.items + starts[k];
     }
-    if (loop->native) loop->native(cursors, step->count, scratch->registers);
+    if (loop->machine_code) loop->machine_code(cursors, step->count, scratch->registers);
     else bs_interpret_loop(tape, scratch, loop, step->count);
 }
 
@@ -176,7 +176,7 @@ static void run_stage(const bs_workspace *workspace, const bs_frame *frame, doub
     bases[BS_SPACE_DISCRETE] = frame->discretes;
     for (size_t k = tape->stages[stage]; k < tape->stages[stage + 1]; k++) {
         const bs_step *step = &tape->steps.items[k];
-        if (step->native) step->native(frame, workspace->work, results);
+        if (step->machine_code) step->machine_code(frame, workspace->work, results);
         else if (step->independent && frame->partner)
             k += share_loops(workspace, frame->partner, step) - 1;
         else if (step->kind == BS_STEP_LOOP) run_loop(tape, &workspace->own, step);
@@ -196,8 +196,8 @@ __attribute__((noinline)) static void run_stale(bs_workspace *workspace, const b
     }
     size_t first = tape->stages[BS_STAGE_DISCRETE],
            count = tape->stages[BS_STAGE_CONTINUOUS] - first;
-    if (count == 1 && tape->steps.items[first].native)
-        tape->steps.items[first].native(frame, workspace->work, NULL);
+    if (count == 1 && tape->steps.items[first].machine_code)
+        tape->steps.items[first].machine_code(frame, workspace->work, NULL);
     else if (count) run_stage(workspace, frame, NULL, BS_STAGE_DISCRETE);
     workspace->parameter_epoch = frame->parameter_epoch;
     /* A call that failed must be made again, so that each run reports the fault. */

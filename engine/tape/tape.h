@@ -11,7 +11,7 @@ typedef struct bs_workspace bs_workspace;
 typedef enum bs_backend {
     BS_BACKEND_BASELINE, /* interpreted */
     BS_BACKEND_AVX2,     /* interpreted, with wider vectors */
-    BS_BACKEND_NATIVE    /* as machine code */
+    BS_BACKEND_MACHINE   /* as machine code */
 } bs_backend;
 
 /* Each returns NULL if memory runs out. A tape needs the graph, but not the program. */

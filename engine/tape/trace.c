@@ -66,7 +66,7 @@ static void trace_store(bs_trace *trace, uint32_t position, bs_space space, size
 }
 
 /* Neighbouring roots are stored together, which lets a loop write them as pairs. */
-void bs_trace_formula(bs_trace *trace, bs_formula formula) {
+void bs_trace_formula(bs_trace *trace, bs_tape_formula formula) {
     trace->length = trace->address_count = 0;
     trace->width = formula.width;
     if (!formula.width)
@@ -98,7 +98,7 @@ static inline bool bind_operands(bs_id *ids, const bs_node *entry, const bs_node
 }
 
 /* Walks the shape backwards, where each position's node is known from its users. */
-bool bs_trace_again(bs_trace *trace, bs_formula formula) {
+bool bs_trace_again(bs_trace *trace, bs_tape_formula formula) {
     if (formula.width != trace->width) return false;
     const bs_node *nodes = trace->program->nodes;
     const bs_note *notes = trace->notes;
@@ -129,7 +129,7 @@ bool bs_trace_again(bs_trace *trace, bs_formula formula) {
 bool bs_trace_call(bs_trace *trace, bs_id call) {
     const bs_function *function = bs_called_function(trace->program, call);
     size_t count = function->argument_count;
-    if (!function->type->evaluate_batch || function->guarded || !count ||
+    if (!function->type->evaluate_batch || function->triggered || !count ||
         count > MOST_BATCHED_ARGUMENTS)
         return false;
     trace->length = trace->address_count = 0;

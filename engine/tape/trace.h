@@ -19,10 +19,10 @@ typedef struct bs_trace {
     bs_address addresses[BS_LONGEST_SHAPE];
 } bs_trace;
 
-void bs_trace_formula(bs_trace *trace, bs_formula formula);
+void bs_trace_formula(bs_trace *trace, bs_tape_formula formula);
 /* A quicker way for a formula that has the shape of the last one. If it has not, returns false and
  * leaves the trace to be made afresh. */
-bool bs_trace_again(bs_trace *trace, bs_formula formula);
+bool bs_trace_again(bs_trace *trace, bs_tape_formula formula);
 
 /* Loads a call's arguments and stores them side by side, at offsets that are yet to be chosen. Then
  * come BS_CALL_MARKS positions with what a batch must share, and the call's id as one more address.

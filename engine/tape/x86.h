@@ -90,4 +90,4 @@ void bs_x86_return(bs_assembler *out, bool used_wide);
 
 /* Each writes a function, and returns where it starts. */
 size_t bs_x86_stretch(bs_assembler *out, const bs_tape *tape, const bs_step *step);
-size_t bs_x86_loop(bs_assembler *out, const bs_tape *tape, const bs_loop *loop);
+size_t bs_x86_loop(bs_assembler *out, const bs_tape *tape, const bs_tape_loop *loop);

@@ -11,9 +11,9 @@ static const unsigned holders[] = {BS_R8,  BS_R9,  BS_R10, BS_RBX, BS_RBP,
 
 typedef struct writer {
     bs_assembler *out;
-    const bs_loop *loop;
+    const bs_tape_loop *loop;
     const bs_stream *streams;
-    const bs_instruction *body;
+    const bs_tape_instruction *body;
     uint32_t held[BS_COUNT(holders)]; /* the stream of each holder */
     size_t held_count;
 } writer;
@@ -40,7 +40,7 @@ typedef struct access {
     ptrdiff_t displacement;
 } access;
 
-static access open_access(const writer *self, const bs_instruction *instruction) {
+static access open_access(const writer *self, const bs_tape_instruction *instruction) {
     const bs_stream *stream = &self->streams[instruction->b];
     bs_operand cursor = cursor_of(self, instruction->b);
     if (cursor.kind != BS_IN_REGISTER) bs_x86_integer(self->out, BS_MOV_LOAD, BS_R11, cursor);
@@ -77,7 +77,7 @@ static void load_two(const writer *self, const access *from, unsigned target, pt
     bs_x86_avx(self->out, BS_VMOVHPD_LOAD, false, target, target, lane_of(self, from, lane + 1));
 }
 
-static void load(const writer *self, const bs_instruction *instruction, unsigned target) {
+static void load(const writer *self, const bs_tape_instruction *instruction, unsigned target) {
     access from = open_access(self, instruction);
     if (!self->out->wide || has_stride(&from, 1)) {
         bs_x86_load(self->out, target, lane_of(self, &from, 0));
@@ -106,7 +106,7 @@ static void store_two(const writer *self, const access *to, unsigned source, ptr
     bs_x86_avx(self->out, BS_VMOVHPD_STORE, false, source, 0, lane_of(self, to, lane + 1));
 }
 
-static void store(const writer *self, const bs_instruction *instruction) {
+static void store(const writer *self, const bs_tape_instruction *instruction) {
     access to = open_access(self, instruction);
     unsigned source = in_register(self, instruction->a, FIRST);
     if (!self->out->wide || has_stride(&to, 1)) {
@@ -118,12 +118,12 @@ static void store(const writer *self, const bs_instruction *instruction) {
     store_two(self, &to, SECOND, 2);
 }
 
-static bool are_neighbours(const bs_instruction *stores) {
+static bool are_neighbours(const bs_tape_instruction *stores) {
     return stores[1].op == BS_OP_STORE && stores[1].b == stores[0].b &&
            stores[1].c == stores[0].c + 1;
 }
 
-static void store_neighbours(const writer *self, const bs_instruction *stores) {
+static void store_neighbours(const writer *self, const bs_tape_instruction *stores) {
     access to = open_access(self, stores);
     unsigned left = in_register(self, stores[0].a, FIRST);
     bs_operand right = bs_x86_register(in_register(self, stores[1].a, SECOND));
@@ -142,7 +142,7 @@ static void store_neighbours(const writer *self, const bs_instruction *stores) {
     shuffle(self, BS_VEXTRACTF128, FOURTH, 0, lane_of(self, &to, 3), 1);
 }
 
-static void produce(const writer *self, const bs_instruction *instruction) {
+static void produce(const writer *self, const bs_tape_instruction *instruction) {
     unsigned target = instruction->target < BS_X86_SPARE ? instruction->target : FIRST;
     bs_operand operands[3] = {0};
     for (unsigned k = 0; k < bs_operand_count(instruction->op); k++)
@@ -154,7 +154,7 @@ static void produce(const writer *self, const bs_instruction *instruction) {
 
 static void write_instructions(const writer *self, size_t first, size_t end) {
     for (size_t k = first; k < end; k++) {
-        const bs_instruction *instruction = &self->body[k];
+        const bs_tape_instruction *instruction = &self->body[k];
         if (instruction->op != BS_OP_STORE) produce(self, instruction);
         else if (self->out->wide && k + 1 < end && are_neighbours(instruction))
             store_neighbours(self, &self->body[k++]);
@@ -180,7 +180,7 @@ static void write_pass(const writer *self, ptrdiff_t width) {
     bs_x86_immediate(out, BS_ADD_TO, bs_x86_register(LANES), width);
 }
 
-size_t bs_x86_loop(bs_assembler *out, const bs_tape *tape, const bs_loop *loop) {
+size_t bs_x86_loop(bs_assembler *out, const bs_tape *tape, const bs_tape_loop *loop) {
     writer self = {out, loop, tape->streams.items + loop->first_stream,
                    tape->bodies.items + loop->first_instruction, .held_count = 0};
     size_t start = bs_x86_begin(out);

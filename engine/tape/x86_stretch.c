@@ -62,7 +62,8 @@ static bs_operand in_memory(writer *self, bs_address address, unsigned spare) {
     return bs_x86_memory(spare, bytes);
 }
 
-static void fetch_operands(writer *self, const bs_instruction *instruction, bs_operand *operands) {
+static void fetch_operands(writer *self, const bs_tape_instruction *instruction,
+                           bs_operand *operands) {
     static const unsigned spares[] = {BS_R9, BS_R10, BS_R11};
     unsigned count = bs_operand_count(instruction->op);
     for (unsigned k = 0; k < count; k++) {
@@ -99,7 +100,7 @@ static unsigned take_register(writer *self) {
 }
 
 /* Leaves the result in register 0. */
-static void call_function(writer *self, const bs_instruction *instruction,
+static void call_function(writer *self, const bs_tape_instruction *instruction,
                           const bs_operand *operands) {
     for (unsigned k = 0; k < BS_X86_SPARE; k++) vacate(self, k);
     if (instruction->op >= BS_ADD) bs_x86_load(self->out, BS_X86_SPARE, operands[1]);
@@ -143,7 +144,7 @@ static void write_call(writer *self, uint32_t site) {
     if (done) bs_x86_aim(out, done, out->bytes.count);
 }
 
-static void write_instruction(writer *self, const bs_instruction *instruction) {
+static void write_instruction(writer *self, const bs_tape_instruction *instruction) {
     bs_operand operands[3] = {0};
     self->clock++;
     fetch_operands(self, instruction, operands);
@@ -165,7 +166,7 @@ size_t bs_x86_stretch(bs_assembler *out, const bs_tape *tape, const bs_step *ste
     /* Five pushes also align the stack for calls. */
     static const unsigned passed[BASE_COUNT] = {BS_RDI, BS_RSI, BS_RDX, BS_RCX, BS_R8};
     static const unsigned saved[BASE_COUNT] = {BS_R12, BS_RBX, BS_R13, BS_RBP, BS_R14};
-    const bs_instruction *instructions = tape->scalars.items + step->first;
+    const bs_tape_instruction *instructions = tape->scalars.items + step->first;
     bool calls = false;
     for (size_t k = 0; k < step->count; k++) calls = calls || !bs_is_inline(instructions[k].op);
     writer self = {out, tape, calls ? saved : passed, .clock = 0};

@@ -19,9 +19,9 @@ static bs_tolerances tolerances_of(const bs_check *check) {
                            number_or(check, BS_TIME_TOLERANCE, NAN)};
 }
 
-static bs_trace column_trace(const bs_trial *trial, size_t column) {
-    return (bs_trace){bs_result_values(trial->result, 0),
-                      bs_result_values(trial->result, column + 1), bs_result_rows(trial->result)};
+static bs_samples column_trace(const bs_trial *trial, size_t column) {
+    return (bs_samples){bs_result_values(trial->result, 0),
+                        bs_result_values(trial->result, column + 1), bs_result_rows(trial->result)};
 }
 
 static double first_time(const bs_trial *trial) { return bs_result_values(trial->result, 0)[0]; }
@@ -55,7 +55,7 @@ static void fill_rows(const bs_trial *trial, const bs_quantity *quantity, size_t
 static double rounding_of(double time) { return isfinite(time) ? 8 * DBL_EPSILON * fabs(time) : 0; }
 
 /* The rows from `from` to `to`. At a jump on either end, only the inner row counts. */
-static bs_trace within_range(const bs_check *check, bs_trace trace) {
+static bs_samples within_range(const bs_check *check, bs_samples trace) {
     double from = number_or(check, BS_FROM, -INFINITY), to = number_or(check, BS_TO, INFINITY);
     size_t first = bs_trace_row(trace, from - rounding_of(from));
     size_t end = bs_trace_row(trace, nextafter(to + rounding_of(to), INFINITY));
@@ -66,11 +66,11 @@ static bs_trace within_range(const bs_check *check, bs_trace trace) {
     if (end > first + 1 && times[end - 1] == times[end - 2] &&
         times[end - 1] >= to - rounding_of(to))
         end--;
-    return (bs_trace){times + first, trace.values + first, end > first ? end - first : 0};
+    return (bs_samples){times + first, trace.values + first, end > first ? end - first : 0};
 }
 
 static void check_bounds(const bs_trial *trial, const bs_check *check, const char *name,
-                         bs_trace got, double *low, double *high, double *nearest) {
+                         bs_samples got, double *low, double *high, double *nearest) {
     double worst = 0;
     size_t worst_row = 0;
     for (size_t row = 0; row < got.count; row++)
@@ -97,13 +97,13 @@ static void check_bounds(const bs_trial *trial, const bs_check *check, const cha
 /* `room` is three times the rows. */
 static void check_element(const bs_trial *trial, const bs_check *check, size_t element,
                           double *room) {
-    bs_trace whole = column_trace(trial, check->quantities[BS_SIGNAL].first + element);
-    bs_trace got = within_range(check, whole);
+    bs_samples whole = column_trace(trial, check->quantities[BS_SIGNAL].first + element);
+    bs_samples got = within_range(check, whole);
     const char *name = element_name(trial, check, element);
     size_t skipped = (size_t)(got.times - whole.times);
     if (check->quantities[BS_EQUALS].source) {
         fill_rows(trial, &check->quantities[BS_EQUALS], element, 0, room);
-        bs_trace expected = {got.times, room + skipped, got.count};
+        bs_samples expected = {got.times, room + skipped, got.count};
         bs_check_traces(trial->report,
                         &(bs_comparison){name, check->place, whole, expected,
                                          tube_of(trial, check, expected.values, got.count), false});
@@ -132,7 +132,7 @@ static void check_over_time(const bs_trial *trial, const bs_check *check) {
 }
 
 /* The expected value is drawn as a short level line around its time. */
-static void plot_point(const bs_trial *trial, const char *name, bs_trace got, double time,
+static void plot_point(const bs_trial *trial, const char *name, bs_samples got, double time,
                        double expected) {
     double *values = calloc(got.count, sizeof *values);
     trial->report->failed |= !values;
@@ -151,7 +151,7 @@ static void check_at_times(const bs_trial *trial, const bs_check *check) {
     for (size_t k = 0; k < check->visited * signal->width; k++) {
         double time = at->numbers[k / signal->width], expected = check->expected[k];
         double width = bs_tube_width(tube, expected);
-        bs_trace got = column_trace(trial, signal->first + k % signal->width);
+        bs_samples got = column_trace(trial, signal->first + k % signal->width);
         if (check->got[k] == expected || fabs(check->got[k] - expected) <= width) continue;
         const char *name = element_name(trial, check, k % signal->width);
         bs_say(trial->report, BS_MISMATCHED, check->place,

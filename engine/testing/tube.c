@@ -23,7 +23,7 @@ double bs_tube_width(bs_tube tube, double expected) {
     return tube.absolute + (isfinite(expected) ? tube.relative * fabs(expected) : 0);
 }
 
-size_t bs_trace_row(bs_trace trace, double time) {
+size_t bs_trace_row(bs_samples trace, double time) {
     size_t low = 0, high = trace.count;
     while (low < high) {
         size_t middle = low + (high - low) / 2;
@@ -34,7 +34,7 @@ size_t bs_trace_row(bs_trace trace, double time) {
 }
 
 /* The second divided difference from `row` on, or 0 across a jump or an end. */
-static double bend(bs_trace trace, size_t row) {
+static double bend(bs_samples trace, size_t row) {
     if (row >= trace.count || trace.count - row < 3) return 0;
     const double *t = trace.times + row, *y = trace.values + row;
     if (t[0] == t[1] || t[1] == t[2]) return 0;
@@ -43,7 +43,7 @@ static double bend(bs_trace trace, size_t row) {
 }
 
 /* Between rows the signal may leave the straight line, by about `*doubt`. */
-static double interpolate(bs_trace trace, double time, double *doubt) {
+static double interpolate(bs_samples trace, double time, double *doubt) {
     size_t row = bs_trace_row(trace, time);
     *doubt = 0;
     if (row == trace.count) return trace.values[row - 1];
@@ -66,7 +66,7 @@ static void include(span *range, double sample, double doubt, double value) {
     range->high = fmax(range->high, sample + doubt);
 }
 
-static void include_time(span *range, bs_trace curve, double time, double value) {
+static void include_time(span *range, bs_samples curve, double time, double value) {
     double doubt = 0, sample = interpolate(curve, time, &doubt);
     include(range, sample, doubt, value);
 }
@@ -77,7 +77,7 @@ static double distance_from(span range, double value) {
 }
 
 /* Stops looking once the distance is at most `enough`. */
-static double distance(bs_tube tube, bs_trace curve, double time, double value, double enough) {
+static double distance(bs_tube tube, bs_samples curve, double time, double value, double enough) {
     span here = {INFINITY, -INFINITY, false};
     include_time(&here, curve, time, value);
     if (distance_from(here, value) <= enough) return distance_from(here, value);
@@ -94,7 +94,7 @@ static double distance(bs_tube tube, bs_trace curve, double time, double value, 
     return distance_from(shifts ? around : here, value);
 }
 
-double bs_tube_distance(bs_tube tube, bs_trace curve, double time, double value) {
+double bs_tube_distance(bs_tube tube, bs_samples curve, double time, double value) {
     return distance(tube, curve, time, value, 0);
 }
 
@@ -104,8 +104,8 @@ typedef struct miss {
 } miss;
 
 static void find_misses(const bs_comparison *comparison, bool of_expected, miss *worst) {
-    bs_trace points = of_expected ? comparison->expected : comparison->got;
-    bs_trace curve = of_expected ? comparison->got : comparison->expected;
+    bs_samples points = of_expected ? comparison->expected : comparison->got;
+    bs_samples curve = of_expected ? comparison->got : comparison->expected;
     for (size_t row = 0; row < points.count; row++) {
         double time = points.times[row], value = points.values[row], doubt = 0;
         /* Where one of them ends early, that is reported once, and not for each signal. */
@@ -121,7 +121,7 @@ static void find_misses(const bs_comparison *comparison, bool of_expected, miss 
     }
 }
 
-void bs_plot_miss(bs_report *report, const char *signal, bs_trace got, const double *expected,
+void bs_plot_miss(bs_report *report, const char *signal, bs_samples got, const double *expected,
                   const double *low, const double *high, double time) {
     if (!report->page_path || report->plots >= MOST_PLOTS) return;
     if (!report->plots++) report->page = bs_page_new(report->title, report->current.solver);
@@ -129,10 +129,10 @@ void bs_plot_miss(bs_report *report, const char *signal, bs_trace got, const dou
     bs_plot plot = {.title = signal, .x_label = "time", .x = got.times, .count = got.count};
     bs_page_heading(page, signal);
     bs_page_plot(page, &plot);
-    bs_page_series(page, &(bs_series){.name = "result", .y = got.values});
+    bs_page_series(page, &(bs_plot_line){.name = "result", .y = got.values});
     bs_page_series(
-        page,
-        &(bs_series){.name = "expected", .y = expected, .low = low, .high = high, .dashed = true});
+        page, &(bs_plot_line){
+                  .name = "expected", .y = expected, .low = low, .high = high, .dashed = true});
     bs_page_mark(page, time, "worst");
     double *difference = calloc(got.count + 1, sizeof *difference);
     report->failed |= !difference;
@@ -140,13 +140,13 @@ void bs_plot_miss(bs_report *report, const char *signal, bs_trace got, const dou
     for (size_t k = 0; k < got.count; k++) difference[k] = got.values[k] - expected[k];
     plot.title = "result minus expected";
     bs_page_plot(page, &plot);
-    bs_page_series(page, &(bs_series){.name = "difference", .y = difference});
+    bs_page_series(page, &(bs_plot_line){.name = "difference", .y = difference});
     bs_page_mark(page, time, "worst");
     free(difference);
 }
 
 static void plot_comparison(bs_report *report, const bs_comparison *comparison, double time) {
-    bs_trace got = comparison->got, curve = comparison->expected;
+    bs_samples got = comparison->got, curve = comparison->expected;
     double *expected = calloc(3 * got.count + 1, sizeof *expected), doubt = 0;
     report->failed |= !expected;
     if (!expected) return;

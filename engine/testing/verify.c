@@ -134,15 +134,15 @@ typedef struct estimate {
     double error, time, peak;
 } estimate;
 
-static bs_trace trace_of(const bs_result *result, size_t column) {
-    return (bs_trace){bs_result_values(result, 0), bs_result_values(result, column),
-                      bs_result_rows(result)};
+static bs_samples trace_of(const bs_result *result, size_t column) {
+    return (bs_samples){bs_result_values(result, 0), bs_result_values(result, column),
+                        bs_result_rows(result)};
 }
 
 /* Over the rows that both runs have. A jump that moved across one counts as a move alone. */
 static estimate estimate_error(const bs_result *result, const bs_result *better, size_t column,
                                double shift) {
-    bs_trace first = trace_of(result, column), second = trace_of(better, column);
+    bs_samples first = trace_of(result, column), second = trace_of(better, column);
     estimate found = {.name = bs_result_name(result, column), .time = first.times[0]};
     for (size_t row = 0; row < first.count; row++) {
         double time = first.times[row];

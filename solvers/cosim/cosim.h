@@ -1,10 +1,11 @@
-/* The co-simulation master. docs/fmi.md says what it does; these are its layers:
+/* The co-simulation master. The "own part" is the diagram without its slaves, which the ordinary
+ * solver runs. docs/fmi.md says what the master does; these are its layers:
  *   setup.c     capabilities, and what is decided before a run
  *   master.c    the run's side: initialisation, and the points that a step must end on
  *   doubling.c  error control and Richardson extrapolation, over rollback of everything
- *   step.c      one step of all slaves and the native part
+ *   step.c      one step of all slaves and the own part
  *   iterate.c   one cycle, to convergence
- *   senses.c    which native blocks must know that an output is a staircase
+ *   senses.c    which own blocks must know that an output is a staircase
  */
 #pragma once
 
@@ -36,7 +37,7 @@ typedef struct bs_cosim_newton {
 
 typedef struct bs_cosim_snapshot {
     double *values; /* the active outputs, then their slopes */
-    bs_archive native;
+    bs_archive own;
 } bs_cosim_snapshot;
 
 /* Bisection for a switch, which leaves the step that the error allows as it is. */
@@ -53,8 +54,8 @@ typedef struct bs_cosim {
     bs_arena arena;
     bs_cosim_member *members; /* in the order in which they step */
     bs_cosim_newton *newtons; /* [cycles] */
-    bool native_first;        /* it steps before the slaves, so that they get its newest values */
-    bool native_rolls_back;
+    bool own_first;           /* it steps before the slaves, so that they get its newest values */
+    bool own_rolls_back;
     bool is_bare; /* a step is the slaves' alone, with nothing to prepare */
     bool iterates, can_vary_step, has_begun, has_warned_of_jump, has_warned_of_switch;
 
@@ -74,9 +75,9 @@ typedef struct bs_cosim {
     bs_cosim_search search;
     uint64_t point; /* else the next communication point is start + point * step */
     uint64_t parameter_epoch;
-    bool has_news;      /* some slave has */
-    bool native_failed; /* the last failure was the native part's */
-    bool trial_ends;    /* the last trial would have ended the run */
+    bool has_news;   /* some slave has */
+    bool own_failed; /* the last failure was the own part's */
+    bool trial_ends; /* the last trial would have ended the run */
 
     bs_cosim_snapshot start, coarse;
     double *middle, *end;          /* after each half step, as a snapshot's values */
@@ -138,14 +139,14 @@ bs_status bs_cosim_blame(const bs_cosim *self, const bs_cosim_member *member, do
                          bs_status status, bs_error *error);
 /* Evaluates the `whole` program of a slave that has one, and gives its inputs as they stand. */
 void bs_cosim_sample(bs_cosim *self, const bs_cosim_member *member, double time, double *inputs);
-/* Steps the slaves, and the native part if `native_rolls_back` or it is no trial. The instant at
+/* Steps the slaves, and the own part if `own_rolls_back` or it is no trial. The instant at
  * the end is yet to be handled. BS_RETRY asks for a shorter step. */
 bs_status bs_cosim_step(bs_cosim *self, bs_cosim_span *span, bs_error *error);
-/* Takes the native part over a step, with `outputs` [active] held. */
+/* Takes the own part over a step, with `outputs` [active] held. */
 bs_status bs_cosim_reach(bs_cosim *self, const double *outputs, const double *slopes,
                          const bs_cosim_span *span, bs_error *error);
 void bs_cosim_publish(bs_cosim *self, bs_indices outputs);
-/* At a communication point these two stand on either side of publishing, so that the native blocks
+/* At a communication point these two stand on either side of publishing, so that the own blocks
  * that watch for jumps see one. The instant is then open. */
 bs_status bs_cosim_take_limits(bs_cosim *self, bs_error *error);
 bs_status bs_cosim_open(bs_cosim *self, bs_error *error);

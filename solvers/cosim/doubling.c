@@ -1,5 +1,5 @@
 /* Step doubling: for adaptive steps, as a check at a fixed step, and for Richardson's two
- * histories. Trials leave no rows; the native part replays the one that is accepted. */
+ * histories. Trials leave no rows; the own part replays the one that is accepted. */
 #include "solvers/cosim/cosim.h"
 
 #define SAFETY 0.9
@@ -77,20 +77,20 @@ static bs_cosim_snapshot *snapshot_at(bs_cosim *self, unsigned place) {
 static bs_status save(bs_cosim *self, unsigned place, bs_error *error) {
     bs_cosim_snapshot *snapshot = snapshot_at(self, place);
     keep_outputs(self, snapshot->values);
-    if (self->native_rolls_back) BS_TRY(bs_native_save(self->run, &snapshot->native, error));
+    if (self->own_rolls_back) BS_TRY(bs_native_save(self->run, &snapshot->own, error));
     return move_slaves(self, place, false, error);
 }
 
-static bs_status restore_native(bs_cosim *self, bs_cosim_snapshot *snapshot, bs_error *error) {
-    if (!self->native_rolls_back) return BS_OK;
+static bs_status restore_own(bs_cosim *self, bs_cosim_snapshot *snapshot, bs_error *error) {
+    if (!self->own_rolls_back) return BS_OK;
     self->run->done = false;
-    return bs_native_restore(self->run, &snapshot->native, error);
+    return bs_native_restore(self->run, &snapshot->own, error);
 }
 
 static bs_status restore(bs_cosim *self, unsigned place, bs_error *error) {
     bs_cosim_snapshot *snapshot = snapshot_at(self, place);
     recall_outputs(self, snapshot->values);
-    BS_TRY(restore_native(self, snapshot, error));
+    BS_TRY(restore_own(self, snapshot, error));
     return move_slaves(self, place, true, error);
 }
 
@@ -106,9 +106,8 @@ static bool has_finished(const bs_cosim *self) {
 
 /* Where a trial would end the run, only a step that is not a trial may do so. */
 static bs_status judge_trial(bs_cosim *self, bs_status status) {
-    self->trial_ends =
-        status == BS_OK ? self->run->done || has_finished(self) : self->native_failed;
-    self->native_failed = false;
+    self->trial_ends = status == BS_OK ? self->run->done || has_finished(self) : self->own_failed;
+    self->own_failed = false;
     return self->trial_ends ? BS_RETRY : status;
 }
 
@@ -124,14 +123,14 @@ static bs_status open_point(bs_cosim *self, bs_error *error) {
 }
 
 static bs_status settle(bs_cosim *self, bs_error *error) {
-    if (!self->native_rolls_back) return BS_OK;
+    if (!self->own_rolls_back) return BS_OK;
     BS_TRY(open_point(self, error));
     return bs_native_settle(self->run, error);
 }
 
 static bs_status try_settling(bs_cosim *self, bs_error *error) {
     bs_status status = settle(self, error);
-    self->native_failed = status != BS_OK;
+    self->own_failed = status != BS_OK;
     return judge_trial(self, status);
 }
 
@@ -148,7 +147,7 @@ static void take_sides(bs_cosim *self, double time, double *sides) {
     for (size_t i = 0; i < switches->root_count; i++) sides[i] = self->nodes[switches->roots[i]];
 }
 
-/* A native block switches on a held output only at the next point, however long the step. What is
+/* An own block switches on a held output only at the next point, however long the step. What is
  * undone and done again at every point is no switch, nor is a rounding that has moved far. */
 static void look_for_switch(bs_cosim *self, double time) {
     take_sides(self, time, self->sides);
@@ -271,18 +270,18 @@ static bs_status extrapolate(bs_cosim *self, const bs_cosim_span *span, bs_error
     return move_slaves(self, BS_SAVE_FINE, true, error);
 }
 
-/* The slaves have taken both halves. Now the native part does, with its rows. */
+/* The slaves have taken both halves. Now the own part does, with its rows. */
 static bs_status replay(bs_cosim *self, const bs_cosim_span *span, bs_error *error) {
     size_t count = self->active.count;
     bs_cosim_span half = {.from = span->from, .to = middle_of(span)};
-    BS_TRY(restore_native(self, &self->start, error));
-    if (self->native_rolls_back) {
+    BS_TRY(restore_own(self, &self->start, error));
+    if (self->own_rolls_back) {
         BS_TRY(bs_cosim_reach(self, self->start.values, self->start.values + count, &half, error));
         recall_outputs(self, self->middle);
         if (!self->run->done) BS_TRY(settle(self, error));
     }
     recall_outputs(self, self->end);
-    if (self->wiring.native_is_idle || self->run->done) return BS_OK;
+    if (self->wiring.own_is_idle || self->run->done) return BS_OK;
     half = (bs_cosim_span){.from = half.to, .to = span->to};
     return bs_cosim_reach(self, self->middle, self->middle + count, &half, error);
 }

@@ -37,7 +37,7 @@ static void connect_node(web *self, bs_id id) {
     const bs_function *function = &system->graph.functions.items[node->a];
     if (function->object == BS_NONE) return;
     connect(self, bs_influence_object(system, function->object), id, true);
-    if (!function->guarded) return;
+    if (!function->triggered) return;
     connect(self, id, bs_influence_object(system, function->object), false);
     connect(self, operands[0], bs_influence_object(system, function->object), true);
 }

@@ -29,7 +29,7 @@ static void reset(bs_cosim *self) {
     self->next_step = fmax(self->options.step, self->options.min_step);
     self->point = 1;
     self->search = (bs_cosim_search){.barrier = INFINITY};
-    self->has_news = self->has_begun = self->has_warned_of_jump = self->native_failed = false;
+    self->has_news = self->has_begun = self->has_warned_of_jump = self->own_failed = false;
     self->worst_error = self->unchecked_time = 0;
     self->crawl_steps = 0;
     self->has_warned_of_switch = false;
@@ -132,8 +132,8 @@ static bs_status initialized(void *master, bs_error *error) {
     forget_matrices(self);
     warn_of_inner_states(self);
     /* So that what cannot be rolled back is refused before the first row. */
-    if (self->native_rolls_back && bs_cosim_doubles(&self->options))
-        BS_TRY(bs_native_save(self->run, &self->start.native, error));
+    if (self->own_rolls_back && bs_cosim_doubles(&self->options))
+        BS_TRY(bs_native_save(self->run, &self->start.own, error));
     BS_TRY(bs_cosim_read(self, BS_NEED_STEP, error));
     return show(self, error);
 }
@@ -172,7 +172,7 @@ static bs_status take_news(bs_cosim *self, bs_error *error) {
 }
 
 static bs_status arrive(bs_cosim *self, bs_error *error) {
-    if (self->wiring.native_is_idle) BS_TRY(bs_native_reach(self->run, self->time, error));
+    if (self->wiring.own_is_idle) BS_TRY(bs_native_reach(self->run, self->time, error));
     if (self->run->done) return BS_OK;
     BS_TRY(bs_cosim_take_limits(self, error));
     BS_TRY(show(self, error));
@@ -225,10 +225,10 @@ static bs_status explain_retry(const bs_cosim *self, bs_error *error) {
     return BS_FAILED;
 }
 
-/* An idle native part is left behind until the bound, or until a time that it knows of. */
+/* An idle own part is left behind until the bound, or until a time that it knows of. */
 static bs_status step_towards(bs_cosim *self, double bound, bs_error *error) {
     bs_run *run = self->run;
-    bool is_idle = self->wiring.native_is_idle, doubles = bs_cosim_doubles(&self->options);
+    bool is_idle = self->wiring.own_is_idle, doubles = bs_cosim_doubles(&self->options);
     double slack = bs_cosim_slack(self, bound);
     double known = is_idle ? bs_native_next_known(run, NULL) - slack : -INFINITY;
     if (bound - self->time <= slack) {

@@ -1,5 +1,5 @@
-/* Native blocks see a slave's outputs as a staircase. This finds those to which that matters: the
- * ones that watch for jumps, that switch on an output, or that keep its history. */
+/* The diagram's own blocks see a slave's outputs as a staircase. This finds those to which that
+ * matters: the ones that watch for jumps, that switch on an output, or that keep its history. */
 #include "solvers/cosim/wiring.h"
 
 #include <stdlib.h>

@@ -154,16 +154,15 @@ static void choose_schedule(bs_cosim *self) {
         bs_log(self->run->logger, "warning",
                "`step` is for native states, and there are none; the communication step is "
                "cosim.step (--configure cosim.step=...)");
-    if (options->method == BS_JACOBI && wiring->slave_count == 1 && !wiring->native_mediates)
+    if (options->method == BS_JACOBI && wiring->slave_count == 1 && !wiring->own_mediates)
         options->method = BS_GAUSS_SEIDEL; /* which is the same for one slave */
-    self->native_first = options->order == 2
-                             ? wiring->native_speaks
-                             : wiring->native_mediates && options->method != BS_JACOBI;
-    self->native_rolls_back = wiring->native_listens || wiring->native_speaks;
-    self->is_bare = wiring->native_is_idle && !wiring->has_programs && options->order == 1;
+    self->own_first = options->order == 2 ? wiring->own_speaks
+                                          : wiring->own_mediates && options->method != BS_JACOBI;
+    self->own_rolls_back = wiring->own_listens || wiring->own_speaks;
+    self->is_bare = wiring->own_is_idle && !wiring->has_programs && options->order == 1;
     /* Only what steps first can still shorten the step for all. */
     self->members[0].step.may_stop_early =
-        (self->can_vary_step || wiring->slave_count == 1) && !self->native_first &&
+        (self->can_vary_step || wiring->slave_count == 1) && !self->own_first &&
         !bs_cosim_doubles(options) && options->method != BS_JACOBI && options->order == 1 &&
         !(self->iterates && bs_cycle_is_closed(&wiring->cycles[0]));
 }
@@ -205,8 +204,8 @@ void bs_cosim_destroy(void *master) {
     for (size_t i = 0; self->newtons && i < self->wiring.cycle_count; i++)
         if (self->newtons[i].lu) bs_lu_free(self->newtons[i].lu);
     if (self->columns) bs_workspace_free(self->columns);
-    free(self->start.native.bytes.items);
-    free(self->coarse.native.bytes.items);
+    free(self->start.own.bytes.items);
+    free(self->coarse.own.bytes.items);
     bs_cosim_wiring_free(&self->wiring);
     bs_arena_free(&self->arena);
     free(self);

@@ -251,8 +251,7 @@ bs_status bs_cosim_reach(bs_cosim *self, const double *outputs, const double *sl
                          const bs_cosim_span *span, bs_error *error) {
     bs_status status = BS_OK;
     /* A midpoint comes with no instant, so a block that watches for jumps would let it through. */
-    if (is_second_order(self, span) && self->wiring.native_listens &&
-        !self->wiring.watchers.count) {
+    if (is_second_order(self, span) && self->wiring.own_listens && !self->wiring.watchers.count) {
         double half = (span->to - span->from) / 2;
         for (size_t i = 0; i < self->active.count; i++)
             bs_native_store(self->run, self->wiring.slots[self->active.items[i]],
@@ -260,7 +259,7 @@ bs_status bs_cosim_reach(bs_cosim *self, const double *outputs, const double *sl
         status = bs_native_touch(self->run, error);
     }
     if (status == BS_OK) status = bs_native_reach(self->run, span->to, error);
-    self->native_failed = status != BS_OK;
+    self->own_failed = status != BS_OK;
     return status;
 }
 
@@ -276,20 +275,20 @@ static void look_ahead(bs_cosim *self, const bs_cosim_span *span) {
         bs_cosim_sample(self, &self->members[i], span->to, self->members[i].inputs);
 }
 
-__attribute__((noinline)) static bs_status step_with_native(bs_cosim *self, bs_cosim_span *span,
-                                                            bs_error *error) {
-    bool moves = span->is_trial ? self->native_rolls_back : !self->wiring.native_is_idle;
+__attribute__((noinline)) static bs_status step_with_own(bs_cosim *self, bs_cosim_span *span,
+                                                         bs_error *error) {
+    bool moves = span->is_trial ? self->own_rolls_back : !self->wiring.own_is_idle;
     sample_all(self, span->from);
     for (size_t i = 0; self->options.order == 2 && i < self->active.count; i++)
         self->first_outputs[i] = self->signals[self->active.items[i]];
-    if (moves && self->native_first) {
+    if (moves && self->own_first) {
         BS_TRY(bs_cosim_reach(self, self->first_outputs, self->slopes, span, error));
         if (self->run->done) return BS_OK;
         self->frame.time = span->to;
     }
     if (is_second_order(self, span)) look_ahead(self, span);
     BS_TRY(step_slaves(self, span, error));
-    if (moves && !self->native_first)
+    if (moves && !self->own_first)
         BS_TRY(bs_cosim_reach(self, self->first_outputs, self->slopes, span, error));
     if (self->options.order == 2) update_slopes(self, span);
     return BS_OK;
@@ -297,5 +296,5 @@ __attribute__((noinline)) static bs_status step_with_native(bs_cosim *self, bs_c
 
 bs_status bs_cosim_step(bs_cosim *self, bs_cosim_span *span, bs_error *error) {
     if (self->is_bare) return step_slaves(self, span, error);
-    return step_with_native(self, span, error);
+    return step_with_own(self, span, error);
 }

@@ -103,7 +103,7 @@ static bool is_from_slave(const survey *self, size_t vertex) {
     return self->flags[vertex] & BS_FROM_SLAVE;
 }
 
-static bool classify_native(survey *self) {
+static bool classify_own(survey *self) {
     const bs_system *system = self->system;
     bs_cosim_wiring *wiring = self->wiring;
     wiring->states.items = BS_NEW(&wiring->arena, uint32_t, system->states.count);
@@ -112,24 +112,23 @@ static bool classify_native(survey *self) {
     for (uint32_t i = 0; i < system->states.count; i++)
         if (is_from_slave(self, bs_influence_state(system, i)))
             wiring->states.items[wiring->states.count++] = i;
-    wiring->native_listens = wiring->states.count;
+    wiring->own_listens = wiring->states.count;
     for (size_t i = 0; i < system->discretes.count; i++) {
         if (self->slot_outputs[i] != BS_NONE) continue;
         wiring->jump_slots[i] = self->flags[bs_influence_discrete(system, i)] & BS_TO_JUMP;
         wiring->has_jumps |= wiring->jump_slots[i];
-        wiring->native_listens |= is_from_slave(self, bs_influence_discrete(system, i));
+        wiring->own_listens |= is_from_slave(self, bs_influence_discrete(system, i));
     }
     for (size_t i = 0; i < system->objects.count; i++)
-        wiring->native_listens |= is_from_slave(self, bs_influence_object(system, i));
-    wiring->native_is_idle = !system->states.count && !system->triggers.count &&
-                             !wiring->native_listens &&
-                             system->objects.count == wiring->slave_count;
+        wiring->own_listens |= is_from_slave(self, bs_influence_object(system, i));
+    wiring->own_is_idle = !system->states.count && !system->triggers.count &&
+                          !wiring->own_listens && system->objects.count == wiring->slave_count;
     for (size_t i = 0; i < system->relations.count; i++)
-        wiring->native_is_idle &= system->relations.items[i].origin != 0;
+        wiring->own_is_idle &= system->relations.items[i].origin != 0;
     return true;
 }
 
-/* The vertex of the native memory that a node of a program reads, or 0. */
+/* The vertex of the own memory that a node of a program reads, or 0. */
 static size_t memory_of(const survey *self, const bs_node *node) {
     const bs_system *system = self->system;
     if (node->op == BS_OP_STATE) return bs_influence_state(system, node->a);
@@ -160,15 +159,15 @@ static void redirect(survey *self, bs_cosim_slave *slave, bool *is_live) {
         if (output != BS_NONE) slave->reads.items[slave->reads.count++] = output;
         size_t memory = memory_of(self, node), count = 0;
         bool mediates = memory && is_from_slave(self, memory);
-        wiring->native_speaks |= memory && !wiring->native_is_idle;
-        wiring->native_mediates |= mediates;
+        wiring->own_speaks |= memory && !wiring->own_is_idle;
+        wiring->own_mediates |= mediates;
         is_live[i] = output != BS_NONE || mediates;
         const bs_id *operands = bs_node_operands(node, slave->whole.arguments, &count);
         for (size_t k = 0; k < count; k++) is_live[i] |= is_live[operands[k]];
     }
 }
 
-/* An object has moved on with the native part, so its functions take present arguments. */
+/* An object has moved on with the own part, so its functions take present arguments. */
 static void keep_objects_present(const survey *self, const bs_program *program, bool *is_live,
                                  bool *is_present) {
     for (size_t i = program->node_count; i-- > 0;) {
@@ -228,7 +227,7 @@ bool bs_cosim_wiring_init(bs_cosim_wiring *wiring, const bs_model *model) {
     survey self = {.wiring = wiring, .system = &model->system};
     self.flags = BS_NEW(&self.scratch, uint8_t, bs_influence_size(self.system));
     bool done = self.flags && list_slaves(&self) && list_outputs(&self) && find_needs(&self) &&
-                bs_influence_trace(wiring, self.system, self.flags) && classify_native(&self) &&
+                bs_influence_trace(wiring, self.system, self.flags) && classify_own(&self) &&
                 bs_cosim_find_senses(wiring, self.system, self.slot_outputs);
     for (size_t i = 0; done && i < wiring->slave_count; i++)
         done = wire_inputs(&self, &wiring->slaves[i]);

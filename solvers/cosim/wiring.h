@@ -1,4 +1,4 @@
-/* How a model's slaves are wired to each other and to its native blocks. */
+/* How a model's slaves are wired to each other and to its own blocks. */
 #pragma once
 
 #include "engine/plan/plan.h"
@@ -34,7 +34,7 @@ typedef struct bs_cosim_wiring {
 
     uint32_t *slots, *owners; /* [outputs] each one's discrete, and its slave */
     uint8_t *kinds, *needs;   /* [outputs] bs_slave_signal, bs_slave_need */
-    bs_indices states;        /* the native ones that depend on a slave */
+    bs_indices states;        /* the own ones that depend on a slave */
     bool *jump_slots;         /* [discretes] whose change can make an input jump */
     bool has_jumps, has_programs;
 
@@ -42,10 +42,10 @@ typedef struct bs_cosim_wiring {
     bs_program switches; /* of the comparisons and roundings that outputs drive at once */
     bool *is_stored;     /* [outputs] it is continuous, and a delay keeps its history */
 
-    bool native_is_idle;  /* it has no memory, so it need move only for rows and known times */
-    bool native_listens;  /* its memory depends on a slave */
-    bool native_speaks;   /* an input depends on its memory */
-    bool native_mediates; /* an input depends on memory that depends on a slave */
+    bool own_is_idle;  /* it has no memory, so it need move only for rows and known times */
+    bool own_listens;  /* its memory depends on a slave */
+    bool own_speaks;   /* an input depends on its memory */
+    bool own_mediates; /* an input depends on memory that depends on a slave */
 } bs_cosim_wiring;
 
 /* False if memory runs out; free it in any case. */

@@ -67,7 +67,7 @@ static void reset(bs_nonlinear *solver, const bs_settings *settings) {
     bs_matrix_reset(&solver->matrix);
     solver->report = (bs_nonlinear_report){.method = method_names[BS_METHOD_NEWTON],
                                            .linear_solver = bs_matrix_method(&solver->matrix)};
-    solver->method = (bs_method)choice(settings, NONLINEAR_SOLVER);
+    solver->method = (bs_nonlinear_method)choice(settings, NONLINEAR_SOLVER);
     solver->iteration_limit = (unsigned)fmin(fmax(number(settings, LOOP_ITERATIONS), 1), 1e6);
     solver->path_steps = (unsigned)fmin(fmax(number(settings, HOMOTOPY_STEPS), 0), 1e6);
     solver->negligible = fmax(fmin(1e-8 * settings->atol, 1e-16), 1e-30);
@@ -170,7 +170,7 @@ static bs_status refuse_underflow(bs_nonlinear *solver) {
 }
 
 /* From solver->start to solver->candidate. */
-static bs_status attempt(bs_nonlinear *solver, bs_method method) {
+static bs_status attempt(bs_nonlinear *solver, bs_nonlinear_method method) {
     double *x = solver->candidate;
     bs_copy(solver, x, solver->start);
     solver->report.method = method_names[method];
@@ -193,7 +193,7 @@ static bs_status attempt_transient(bs_nonlinear *solver) {
 
 static bs_status attempt_fallbacks(bs_nonlinear *solver) {
     if (solver->method != BS_METHOD_AUTO) return BS_RETRY;
-    for (bs_method method = BS_METHOD_KINSOL; method <= BS_METHOD_HOMOTOPY; method++) {
+    for (bs_nonlinear_method method = BS_METHOD_KINSOL; method <= BS_METHOD_HOMOTOPY; method++) {
         bs_status status = attempt(solver, method);
         if (status == BS_OK) status = refuse_underflow(solver);
         if (status != BS_RETRY) return status;
@@ -205,7 +205,7 @@ static bs_status attempt_fallbacks(bs_nonlinear *solver) {
     return refuse_underflow(solver);
 }
 
-static bs_method first_method(const bs_nonlinear *solver) {
+static bs_nonlinear_method first_method(const bs_nonlinear *solver) {
     return solver->method == BS_METHOD_AUTO ? BS_METHOD_NEWTON : solver->method;
 }
 

@@ -8,13 +8,13 @@
 #include <string.h>
 
 /* As the choices of `nonlinear_solver`. */
-typedef enum bs_method {
+typedef enum bs_nonlinear_method {
     BS_METHOD_AUTO,
     BS_METHOD_NEWTON,
     BS_METHOD_KINSOL,
     BS_METHOD_HYBRID,
     BS_METHOD_HOMOTOPY
-} bs_method;
+} bs_nonlinear_method;
 
 struct bs_nonlinear {
     bs_equations *equations;
@@ -22,7 +22,7 @@ struct bs_nonlinear {
     bs_matrix matrix;
     bs_nonlinear_report report;
 
-    bs_method method;
+    bs_nonlinear_method method;
     unsigned iteration_limit;
     unsigned path_steps; /* 0: adaptive */
     double negligible;   /* a change that no variable minds */

@@ -223,7 +223,7 @@ static bs_status resume(void *data, unsigned changes, bs_error *error) {
     if (changes) BS_TRY(take_over(self, error));
     if (changes & BS_CHANGED_CONTINUOUS) self->run->statistics.restarts++;
     BS_TRY(
-        bs_guard_review(self->run, changes & BS_CHANGED_CONTINUOUS, &bs_qss_prober, self, error));
+        bs_pileup_review(self->run, changes & BS_CHANGED_CONTINUOUS, &bs_qss_prober, self, error));
     bs_qss_flush(self);
     return self->status;
 }

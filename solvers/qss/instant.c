@@ -344,7 +344,7 @@ static void open_instant(bs_qss *self) {
     if (self->due.count && run->plan->columns_may_fail && !run->quiet)
         bs_qss_note(self, mend_outputs(self));
     for (size_t k = 0; k < self->due.count; k++) {
-        bs_guard_approach(run, self->due.items[k], &bs_qss_prober, self);
+        bs_pileup_approach(run, self->due.items[k], &bs_qss_prober, self);
         bs_qss_unsettle(self, run->system->relations.items[self->due.items[k]].node);
     }
     bs_qss_wake_objects(self);
@@ -384,9 +384,9 @@ static bs_status review(bs_qss *self) {
     while (self->due.count) {
         uint32_t relation = bs_worklist_take(&self->due);
         if (!run->rounds.is_switched[relation])
-            BS_TRY(bs_guard_sank(run, relation, &bs_qss_prober, self, self->error));
+            BS_TRY(bs_pileup_sank(run, relation, &bs_qss_prober, self, self->error));
     }
-    return bs_guard_review(run, self->changed_rates, &bs_qss_prober, self, self->error);
+    return bs_pileup_review(run, self->changed_rates, &bs_qss_prober, self, self->error);
 }
 
 void bs_qss_handle_instant(bs_qss *self) {

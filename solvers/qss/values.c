@@ -50,12 +50,12 @@ void bs_qss_settle_all(bs_qss *self) {
     }
 }
 
-/* A guarded function changes its object, and with it whatever the other functions give. */
+/* A triggered function changes its object, and with it whatever the other functions give. */
 static void fire_call(bs_qss *self, bs_id id) {
     const bs_graph *graph = &self->network.system->graph;
     const bs_node *node = &graph->nodes.items[id];
     const bs_function *function = &graph->functions.items[node->a];
-    if (function->guarded && function->object != BS_NONE &&
+    if (function->triggered && function->object != BS_NONE &&
         self->fresh_values[graph->arguments.items[node->b]] != 0) {
         size_t list = bs_object_list(&self->network, function->object);
         uint32_t reader = self->network.object_readers[function->object];

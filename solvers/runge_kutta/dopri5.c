@@ -137,11 +137,11 @@ BS_KERNEL static bs_status take_wide_stages(dopri5 *self, double time, double en
 
 static bs_status attempt(bs_stepper *stepper, double time, double end, double *error) {
     dopri5 *self = (dopri5 *)stepper;
-    if (stepper->origin == BS_ORIGIN_AFTER && self->has_last) {
+    if (stepper->arrival == BS_ARRIVAL_AFTER && self->has_last) {
         double *last = self->rates[K7];
         self->rates[K7] = self->rates[K1];
         self->rates[K1] = last;
-    } else if (stepper->origin != BS_ORIGIN_SAME || !self->has_first) {
+    } else if (stepper->arrival != BS_ARRIVAL_SAME || !self->has_first) {
         self->has_first = self->has_last = false;
         BS_TRY(
             stepper->problem->derivative(stepper->problem, time, stepper->before, self->rates[K1]));

@@ -232,7 +232,7 @@ static bs_status audit_stages(radau *self, double time, double end) {
 
 static bs_status solve_stages(radau *self, double time, double end) {
     bs_stepper *stepper = &self->stepper;
-    if (stepper->origin == BS_ORIGIN_NEW && !self->has_start_rates) {
+    if (stepper->arrival == BS_ARRIVAL_NEW && !self->has_start_rates) {
         BS_TRY(bs_stepper_rates(stepper, time, stepper->before, self->start_rates));
         self->has_start_rates = true;
         self->wants_jacobian |= bs_newton_matrix_disturbs_rest(&self->matrix, self->start_rates);
@@ -289,9 +289,9 @@ static bs_status estimate(radau *self, double time, double end) {
 
 static void take_origin(radau *self) {
     bs_stepper *stepper = &self->stepper;
-    if (stepper->origin == BS_ORIGIN_SAME) return;
-    if (stepper->origin == BS_ORIGIN_NEW) self->solved_step = 0;
-    self->matrix.predates_event |= stepper->origin == BS_ORIGIN_NEW;
+    if (stepper->arrival == BS_ARRIVAL_SAME) return;
+    if (stepper->arrival == BS_ARRIVAL_NEW) self->solved_step = 0;
+    self->matrix.predates_event |= stepper->arrival == BS_ARRIVAL_NEW;
     self->jacobian_is_fresh = false;
     self->has_start_rates = self->solved_step > 0 && self->scheme->ends_on_stage;
     if (self->has_start_rates)

@@ -74,7 +74,7 @@ bs_status bs_stepper_restart(void *stepper, double time, const double *states, b
     bs_stepper *self = stepper;
     memcpy(self->before, states, self->size * sizeof *states);
     self->time = self->end = time;
-    self->origin = BS_ORIGIN_NEW;
+    self->arrival = BS_ARRIVAL_NEW;
     self->accepted = false;
     self->has_restarted = true;
     self->controller.last_step = 0;
@@ -156,7 +156,7 @@ bs_status bs_stepper_prepare(bs_stepper *self, double limit) {
     if (self->accepted) {
         swap(&self->before, &self->after);
         self->time = self->end;
-        self->origin = BS_ORIGIN_AFTER;
+        self->arrival = BS_ARRIVAL_AFTER;
         self->accepted = false;
         bs_tolerance_advance(&self->tolerance, self->before);
     }
@@ -185,7 +185,7 @@ bs_status bs_stepper_attempt(bs_stepper *self, double time, double end, double *
     if (asks_too_much(self)) return BS_RETRY;
     self->failure = BS_STEP_NOT_FINITE;
     bs_status status = self->method->attempt(self, time, end, error);
-    self->origin = BS_ORIGIN_SAME;
+    self->arrival = BS_ARRIVAL_SAME;
     return status;
 }
 
@@ -195,12 +195,12 @@ static bs_status attempt_halves(bs_stepper *self, double middle, double end) {
     BS_TRY(bs_stepper_attempt(self, self->time, middle, &unused));
     swap(&self->before, &self->scratch[0]);
     swap(&self->before, &self->after);
-    self->origin = BS_ORIGIN_AFTER;
+    self->arrival = BS_ARRIVAL_AFTER;
     bs_status status = bs_stepper_attempt(self, middle, end, &unused);
     swap(&self->before, &self->scratch[1]);
     swap(&self->before, &self->scratch[0]);
     swap(&self->after, &self->scratch[2]);
-    self->origin = BS_ORIGIN_NEW;
+    self->arrival = BS_ARRIVAL_NEW;
     return status;
 }
 
@@ -286,7 +286,7 @@ static void plan_next_step(bs_stepper *self, double taken, double norm) {
 
 static bs_status step_adaptive(bs_stepper *self, double limit, bs_error *error) {
     int error_failures = 0, other_failures = 0;
-    bool is_restart = self->origin == BS_ORIGIN_NEW; /* events tend to start like transients */
+    bool is_restart = self->arrival == BS_ARRIVAL_NEW; /* events tend to start like transients */
     if (is_restart) self->step = bs_smaller(self->step, self->restart_step);
     for (;;) {
         double end = bs_stepper_aim(self, limit), taken = end - self->time, norm = NAN;

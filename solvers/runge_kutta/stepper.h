@@ -25,11 +25,11 @@ typedef struct bs_method {
 } bs_method;
 
 /* How `before` came about, so that a method knows what it can reuse. */
-typedef enum bs_origin {
-    BS_ORIGIN_NEW,   /* by a start or a restart */
-    BS_ORIGIN_SAME,  /* the last attempt began there too */
-    BS_ORIGIN_AFTER, /* the last attempt ended there */
-} bs_origin;
+typedef enum bs_arrival {
+    BS_ARRIVAL_NEW,   /* by a start or a restart */
+    BS_ARRIVAL_SAME,  /* the last attempt began there too */
+    BS_ARRIVAL_AFTER, /* the last attempt ended there */
+} bs_arrival;
 
 /* The first member of each method's own struct. */
 struct bs_stepper {
@@ -38,7 +38,7 @@ struct bs_stepper {
     size_t size;
     double *before, *after; /* [size] */
     double limit;           /* nothing later may be evaluated */
-    bs_origin origin;
+    bs_arrival arrival;
     bs_interpolant interpolant;
     bs_tolerance tolerance;
     bs_landmarks *landmarks;

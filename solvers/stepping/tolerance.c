@@ -5,7 +5,7 @@
 #include <stdlib.h>
 
 /* The least tolerance: its reciprocal can be squared. */
-static const double least = 1e-150, borrowed_share = 1e-22;
+static const double least = 1e-150, floor_share = 1e-22;
 
 bool bs_tolerance_init(bs_tolerance *tolerance, size_t size) {
     *tolerance = (bs_tolerance){.size = size, .absolute = calloc(size, sizeof(double))};
@@ -18,7 +18,7 @@ void bs_tolerance_start(bs_tolerance *tolerance, const bs_problem *problem, cons
     tolerance->size = problem->size;
     tolerance->relative = problem->settings->rtol;
     tolerance->given = problem->atol;
-    tolerance->has_zeros = tolerance->borrows = false;
+    tolerance->has_zeros = tolerance->has_floors = false;
     for (size_t i = 0; i < tolerance->size; i++) {
         tolerance->absolute[i] = bs_larger(problem->atol[i], least);
         tolerance->has_zeros |= problem->atol[i] == 0;
@@ -26,24 +26,24 @@ void bs_tolerance_start(bs_tolerance *tolerance, const bs_problem *problem, cons
     bs_tolerance_restart(tolerance, states);
 }
 
-void bs_tolerance_borrow(bs_tolerance *tolerance, const double *states) {
+void bs_tolerance_raise_floors(bs_tolerance *tolerance, const double *states) {
     double largest = 0;
     for (size_t i = 0; i < tolerance->size; i++) largest = bs_larger(largest, fabs(states[i]));
-    double loan = bs_larger(borrowed_share * (largest > 0 && largest < 1 ? largest : 1), least);
+    double raised = bs_larger(floor_share * (largest > 0 && largest < 1 ? largest : 1), least);
     for (size_t i = 0; i < tolerance->size; i++) {
         if (tolerance->given[i] > 0 || states[i] != 0) continue;
-        tolerance->absolute[i] = loan;
-        tolerance->borrows = true;
+        tolerance->absolute[i] = raised;
+        tolerance->has_floors = true;
     }
 }
 
-void bs_tolerance_repay(bs_tolerance *tolerance, const double *states) {
-    tolerance->borrows = false;
+void bs_tolerance_drop_floors(bs_tolerance *tolerance, const double *states) {
+    tolerance->has_floors = false;
     for (size_t i = 0; i < tolerance->size; i++) {
         if (tolerance->given[i] > 0 || tolerance->absolute[i] == least) continue;
         if (tolerance->relative * fabs(states[i]) > 100 * tolerance->absolute[i])
             tolerance->absolute[i] = least;
-        else tolerance->borrows = true;
+        else tolerance->has_floors = true;
     }
 }
 

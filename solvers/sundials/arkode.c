@@ -129,9 +129,9 @@ static int fill_weights(N_Vector states, N_Vector weights, void *data) {
 
 static bs_status find_start_rates(arkode *self) {
     bs_stepper *stepper = &self->stepper;
-    if (stepper->origin != BS_ORIGIN_SAME) self->has_start_rates = false;
+    if (stepper->arrival != BS_ARRIVAL_SAME) self->has_start_rates = false;
     if (!self->starts_on_stage || self->has_start_rates) return BS_OK;
-    if (stepper->origin == BS_ORIGIN_AFTER && self->end_stage)
+    if (stepper->arrival == BS_ARRIVAL_AFTER && self->end_stage)
         memcpy(self->rates[0], self->rates[self->end_stage], stepper->size * sizeof(double));
     else BS_TRY(bs_stepper_rates(stepper, self->time, stepper->before, self->rates[0]));
     self->has_start_rates = true;
@@ -143,7 +143,7 @@ static bs_status take_step(arkode *self) {
     bs_bridge *bridge = &self->bridge;
     double step = self->end - self->time, *states = bs_vector_data(bridge->states);
     self->was_reset =
-        stepper->origin != BS_ORIGIN_AFTER || !self->solved || self->clock > 1e9 * step;
+        stepper->arrival != BS_ARRIVAL_AFTER || !self->solved || self->clock > 1e9 * step;
     if (self->was_reset) {
         memcpy(states, stepper->before, stepper->size * sizeof *states);
         ARKStepReset(self->memory, self->clock = 0, bridge->states);
@@ -226,7 +226,7 @@ static bs_status estimate(arkode *self, double *error) {
 
 static bs_status attempt(bs_stepper *stepper, double time, double end, double *error) {
     arkode *self = (arkode *)stepper;
-    self->bridge.matrix.predates_event |= stepper->origin == BS_ORIGIN_NEW;
+    self->bridge.matrix.predates_event |= stepper->arrival == BS_ARRIVAL_NEW;
     self->time = time;
     self->end = end;
     bs_status status = find_start_rates(self);

@@ -129,7 +129,7 @@ static inline void lay_pair(const bs_function *function, void *object, const dou
 
 static inline uint32_t second_argument(const bs_function *function) { return 1; }
 
-static inline bs_id call_pair(fixture *f, bs_id a, bs_id b, int *calls, bool guarded) {
+static inline bs_id call_pair(fixture *f, bs_id a, bs_id b, int *calls, bool triggered) {
     static const bs_function_type type = {evaluate_pair, NULL, evaluate_pairs, lay_pair,
                                           second_argument};
     bs_function function = {.type = &type,
@@ -138,6 +138,6 @@ static inline bs_id call_pair(fixture *f, bs_id a, bs_id b, int *calls, bool gua
                             .block = 7,
                             .argument_count = 2,
                             .result_count = 2,
-                            .guarded = guarded};
+                            .triggered = triggered};
     return bs_graph_call(&f->graph, function, (bs_id[]){a, b});
 }

@@ -22,7 +22,7 @@ static void stir(fixture *f, unsigned op) {
 
 typedef struct summary {
     size_t loops, scalars, listed_streams, batches;
-    bool is_native;
+    bool is_translated;
 } summary;
 
 /* Compares each backend with the plain evaluation as each kind of leaf changes. Frees `f`. */
@@ -30,7 +30,7 @@ static summary check(fixture *f) {
     bs_program program = extract(f, BS_VIEW_CONTINUOUS);
     summary found = {0};
     bs_partner *partner = program.node_count > 10000 ? bs_partner_new() : NULL;
-    for (bs_backend backend = 0; backend <= BS_BACKEND_NATIVE; backend++) {
+    for (bs_backend backend = 0; backend <= BS_BACKEND_MACHINE; backend++) {
         bs_tape *tape = bs_tape_compile_for(&program, backend);
         bs_workspace *workspace = bs_workspace_new(tape);
         for (unsigned op = BS_OP_TIME; op <= BS_OP_STATE; op++) {
@@ -46,7 +46,8 @@ static summary check(fixture *f) {
             free(want);
             free(got);
         }
-        found = (summary){tape->loops.count, tape->scalars.count, .is_native = tape->native};
+        found =
+            (summary){tape->loops.count, tape->scalars.count, .is_translated = tape->machine_code};
         for (size_t k = 0; k < tape->streams.count; k++)
             found.listed_streams += tape->streams.items[k].list != BS_NONE;
         for (size_t k = 0; k < tape->steps.count; k++)
@@ -248,10 +249,10 @@ static void random_graphs_match_the_plain_evaluation(void **unused) {
 static void slow_work_is_redone_only_when_its_epoch_moves(void **unused) {
     fixture f;
     fixture_init(&f, 2, 7);
-    int calls = 0, guarded_calls = 0;
+    int calls = 0, triggered_calls = 0;
     add_root(&f, call_pair(&f, leaf(&f, BS_OP_DISCRETE, 0), leaf(&f, BS_OP_PARAMETER, 0), &calls,
                            false));
-    add_root(&f, call_pair(&f, number(&f, 1), number(&f, 2), &guarded_calls, true));
+    add_root(&f, call_pair(&f, number(&f, 1), number(&f, 2), &triggered_calls, true));
     bs_tape *tape = bs_tape_new(&f.graph, f.roots.items, 2, BS_VIEW_CONTINUOUS);
     bs_workspace *workspace = bs_workspace_new(tape);
     double results[2];
@@ -260,7 +261,7 @@ static void slow_work_is_redone_only_when_its_epoch_moves(void **unused) {
         f.frame.parameter_epoch += k == 6;
         bs_tape_run(workspace, &f.frame, results);
         assert_int_equal(calls, 1 + k / 3);
-        assert_int_equal(guarded_calls, 1 + k);
+        assert_int_equal(triggered_calls, 1 + k);
     }
     f.leaves[BS_OP_DISCRETE][0] = 101;
     f.frame.discrete_epoch++;
@@ -298,21 +299,21 @@ static void copies_that_differ_at_random_share_a_loop_for_each_kind(void **unuse
     assert_int_equal(check(&f).loops, 3 + 1);
 }
 
-static bool runs_natively(void) {
+static bool runs_as_machine_code(void) {
     fixture f;
     fixture_init(&f, 100, 10);
     for (size_t k = 0; k < f.size; k++) add_root(&f, spring(&f, state(&f, k), state(&f, k + 1)));
-    return check(&f).is_native;
+    return check(&f).is_translated;
 }
 
 /* The refusal lasts for the rest of the process, so this test comes last. */
 static void without_executable_memory_a_tape_is_interpreted(void **unused) {
     enum { SET_MDWE = 65, REFUSE_EXEC_GAIN = 1 };
 #ifdef __x86_64__
-    assert_int_equal(runs_natively(), __builtin_cpu_supports("avx2") != 0);
+    assert_int_equal(runs_as_machine_code(), __builtin_cpu_supports("avx2") != 0);
 #endif
     if (prctl(SET_MDWE, REFUSE_EXEC_GAIN, 0L, 0L, 0L)) skip();
-    assert_false(runs_natively());
+    assert_false(runs_as_machine_code());
 }
 
 int main(void) {

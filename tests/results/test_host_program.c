@@ -125,7 +125,7 @@ static void thinning_keeps_the_extremes_of_each_run_in_order(void **state) {
 static void a_page_that_ran_out_of_memory_says_so_and_writes_nothing(void **state) {
     bs_error error;
     bs_page_heading(NULL, "lost");
-    bs_page_series(NULL, &(bs_series){.name = "lost"});
+    bs_page_series(NULL, &(bs_plot_line){.name = "lost"});
     assert_int_equal(bs_page_save(NULL, "lost.html", &error), BS_FAILED);
     assert_non_null(strstr(error.message, "memory"));
     assert_int_not_equal(access("lost.html", F_OK), 0);

@@ -126,22 +126,22 @@ static const bs_fmu_variable *variable_of(const bs_ssd *self, const bs_ssd_conne
 }
 
 /* The connector's own, or else its variable's. */
-static bs_unit unit_of(const bs_ssd *self, const bs_ssd_connector *connector) {
+static bs_unit_definition unit_of(const bs_ssd *self, const bs_ssd_connector *connector) {
     const char *name = NULL;
     BS_XML_EACH(typed, connector->xml) {
         if (!name) name = bs_xml_text(typed, "unit");
     }
     const bs_fmu_variable *variable = variable_of(self, connector);
     if (!name && variable) name = variable->unit;
-    bs_unit unit = bs_units_find(self->units, name);
+    bs_unit_definition unit = bs_units_find(self->units, name);
     if (unit.is_defined || !variable) return unit;
     return bs_units_find(fmu_of(self, connector)->description->units, name);
 }
 
 /* Takes `*expression`, which has `*unit`, over the connection into `sink`. */
-static bs_status carry(bs_ssd *self, const bs_ssd_connector *sink, bs_unit *unit,
+static bs_status carry(bs_ssd *self, const bs_ssd_connector *sink, bs_unit_definition *unit,
                        const char **expression) {
-    bs_unit wanted = unit_of(self, sink);
+    bs_unit_definition wanted = unit_of(self, sink);
     const bs_fmu_variable *variable = variable_of(self, sink);
     bs_conversion conversion = {1, 0};
     if (bs_xml_flag(sink->connection, "suppressUnitConversion")) *unit = wanted;
@@ -218,7 +218,7 @@ static bs_status resolve(bs_ssd *self, uint32_t index, uint32_t *chain) {
     const char *origin = origin_of(self, &connectors[index], sink, &is_signal),
                *expression = origin;
     if (!origin) return BS_OK;
-    bs_unit unit = unit_of(self, &connectors[index]);
+    bs_unit_definition unit = unit_of(self, &connectors[index]);
     while (length) BS_TRY(carry(self, &connectors[chain[--length]], &unit, &expression));
     if (*origin) return deliver(self, sink, expression, is_signal);
     /* A text or a list goes as it is. */

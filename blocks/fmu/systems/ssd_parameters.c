@@ -56,10 +56,10 @@ static bs_conversion conversion_for(binding *self, const bs_xml *typed, const bs
     bs_conversion conversion = {1, 0};
     if (!variable) return conversion;
     const char *name = bs_xml_text(typed, "unit");
-    bs_unit given = bs_units_find(self->units, name);
+    bs_unit_definition given = bs_units_find(self->units, name);
     if (!given.is_defined) given = bs_units_find(self->ssd->units, name);
     if (!given.is_defined) given = bs_units_find(fmu->description->units, name);
-    bs_unit wanted = bs_units_find(fmu->description->units, variable->unit);
+    bs_unit_definition wanted = bs_units_find(fmu->description->units, variable->unit);
     if (!wanted.is_defined) wanted = bs_units_find(self->units, variable->unit);
     if (!bs_unit_convert(given, wanted, variable->relative, &conversion))
         bs_assembly_warn(self->ssd->assembly, typed->place,

@@ -35,7 +35,7 @@ static bs_status start(void *self, bs_error *error) {
 
 static bs_status resume(void *self, unsigned changes, bs_error *error) {
     bs_unit *unit = self;
-    return bs_guard_review(unit->run, changes & BS_CHANGED_CONTINUOUS, &prober, unit, error);
+    return bs_pileup_review(unit->run, changes & BS_CHANGED_CONTINUOUS, &prober, unit, error);
 }
 
 /* The cubic through the states and rates at both ends of the completed step. */
@@ -141,10 +141,10 @@ static bs_status inspect_relations(bs_unit *unit) {
     for (size_t k = 0; k < bs_unit_count(unit, BS_ROLE_INDICATOR); k++) {
         uint32_t relation = unit->exchange.relations[k];
         if (!bs_interval_holds(held_range(unit, relation), arguments[k])) {
-            if (unit->ode.problem.size) bs_guard_approach(unit->run, relation, &prober, unit);
+            if (unit->ode.problem.size) bs_pileup_approach(unit->run, relation, &prober, unit);
         } else if (isfinite(arguments[k]) &&
                    !bs_interval_holds(unit->exchange.bounds[relation], arguments[k])) {
-            BS_TRY(bs_guard_sank(unit->run, relation, &prober, unit, &unit->error));
+            BS_TRY(bs_pileup_sank(unit->run, relation, &prober, unit, &unit->error));
         }
     }
     return BS_OK;

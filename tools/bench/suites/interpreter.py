@@ -9,13 +9,13 @@ def run(bench: Bench) -> None:
         if not bench.wants(case.name):
             continue
         command = case.ours(bench)
-        native, interpreted = bench.fastest(
+        translated, interpreted = bench.fastest(
             ["env", "BLOCKSIM_INTERPRET=0", *command], ["env", "BLOCKSIM_INTERPRET=1", *command]
         )
         bench.report(
             case.name,
-            interpreted.seconds / native.seconds,
+            interpreted.seconds / translated.seconds,
             "times as long",
-            valid=interpreted.output == native.output,
-            detail=f"{interpreted.seconds:.3f} s | {native.seconds:.3f} s",
+            valid=interpreted.output == translated.output,
+            detail=f"{interpreted.seconds:.3f} s | {translated.seconds:.3f} s",
         )

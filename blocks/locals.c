@@ -1,6 +1,6 @@
-#include "blocks/scope.h"
+#include "blocks/locals.h"
 
-static uint32_t add_local(bs_scope *scope, const char *name, bs_place place) {
+static uint32_t add_local(bs_locals *scope, const char *name, bs_place place) {
     bs_arena *scratch = bs_setup_scratch(scope->setup);
     const char *copy = bs_arena_copy(scratch, name);
     if (strcmp(name, "t") == 0)
@@ -15,14 +15,14 @@ static uint32_t add_local(bs_scope *scope, const char *name, bs_place place) {
     return (uint32_t)scope->count++;
 }
 
-bs_scope bs_scope_open(bs_setup *setup) {
-    bs_scope scope = {.setup = setup, .input_count = bs_setup_input_count(setup)};
+bs_locals bs_locals_open(bs_setup *setup) {
+    bs_locals scope = {.setup = setup, .input_count = bs_setup_input_count(setup)};
     for (size_t k = 0; k < scope.input_count; k++)
         add_local(&scope, bs_setup_input_name(setup, k), bs_setup_place(setup));
     return scope;
 }
 
-uint32_t bs_scope_declare(bs_scope *scope, const char *name, bs_place place) {
+uint32_t bs_locals_declare(bs_locals *scope, const char *name, bs_place place) {
     uint32_t local = add_local(scope, name, place);
     bs_setup_add_output(scope->setup, name, place);
     return local;
@@ -59,30 +59,30 @@ static bs_bindings new_bindings(bs_setup *setup, const bs_value *object, const c
     return (bs_bindings){items, items ? object->count : 0};
 }
 
-bs_bindings bs_scope_declare_all(bs_scope *scope, const bs_value *object, const char *key) {
+bs_bindings bs_locals_declare_all(bs_locals *scope, const bs_value *object, const char *key) {
     bs_bindings bindings = new_bindings(scope->setup, object, key);
     for (size_t k = 0; k < bindings.count; k++)
         bindings.items[k].local =
-            bs_scope_declare(scope, bindings.items[k].name, bs_value_key_place(object->items[k]));
+            bs_locals_declare(scope, bindings.items[k].name, bs_value_key_place(object->items[k]));
     return bindings;
 }
 
-const bs_formula *bs_scope_formula(bs_scope *scope, const bs_value *value) {
+const bs_formula *bs_locals_formula(bs_locals *scope, const bs_value *value) {
     return bs_setup_formula(scope->setup, value, &scope->map);
 }
 
-static void remap(bs_scope *scope, const char *name, uint32_t local) {
+static void remap(bs_locals *scope, const char *name, uint32_t local) {
     if (bs_name_map_put(&scope->map, bs_setup_scratch(scope->setup), name, local)) return;
     bs_error error = {0};
     bs_out_of_memory(&error);
     bs_setup_report(scope->setup, &error);
 }
 
-void bs_scope_parse(bs_scope *scope, bs_bindings bindings, const bs_value *object, bool starts) {
+void bs_locals_parse(bs_locals *scope, bs_bindings bindings, const bs_value *object, bool starts) {
     for (size_t k = 0; k < bindings.count; k++) {
         bs_binding *binding = &bindings.items[k];
         if (starts) remap(scope, binding->name, BS_NONE);
-        binding->formula = bs_scope_formula(scope, object->items[k]);
+        binding->formula = bs_locals_formula(scope, object->items[k]);
         if (starts) remap(scope, binding->name, binding->local);
     }
 }
@@ -91,8 +91,8 @@ static bool holds(bs_bindings run, uint32_t local) {
     return run.count && local >= run.items[0].local && local - run.items[0].local < run.count;
 }
 
-uint32_t bs_scope_target(bs_scope *scope, const char *name, bs_place place, const char *key,
-                         bs_targets targets) {
+uint32_t bs_locals_target(bs_locals *scope, const char *name, bs_place place, const char *key,
+                          bs_targets targets) {
     uint32_t local = bs_name_map_get(&scope->map, name);
     if (holds(targets.first, local) || holds(targets.second, local)) return local;
     bs_suggestion suggestion = {.wanted = name};
@@ -105,13 +105,13 @@ uint32_t bs_scope_target(bs_scope *scope, const char *name, bs_place place, cons
     return BS_NONE;
 }
 
-bs_bindings bs_scope_bind(bs_scope *scope, const bs_value *object, const char *key,
-                          bs_targets targets) {
+bs_bindings bs_locals_bind(bs_locals *scope, const bs_value *object, const char *key,
+                           bs_targets targets) {
     bs_bindings bindings = new_bindings(scope->setup, object, key);
     for (size_t k = 0; k < bindings.count; k++)
-        bindings.items[k].local = bs_scope_target(
+        bindings.items[k].local = bs_locals_target(
             scope, bindings.items[k].name, bs_value_key_place(object->items[k]), key, targets);
-    bs_scope_parse(scope, bindings, object, false);
+    bs_locals_parse(scope, bindings, object, false);
     return bindings;
 }
 

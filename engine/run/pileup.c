@@ -21,7 +21,7 @@ typedef struct history {
     uint8_t padding; /* so that a checkpoint has no stray bytes */
 } history;
 
-struct bs_guard {
+struct bs_pileup {
     history *relations;
     double last_instant;
     uint32_t stalled;
@@ -35,51 +35,51 @@ typedef struct review {
     void *self;
 } review;
 
-bs_guard *bs_guard_new(bs_run *run) {
-    bs_guard *guard = NULL;
-    bool made = BS_RUN_NEW(run, guard, 1) &&
-                BS_RUN_NEW(run, guard->relations, run->system->relations.count);
-    return made ? guard : NULL;
+bs_pileup *bs_pileup_new(bs_run *run) {
+    bs_pileup *pileup = NULL;
+    bool made = BS_RUN_NEW(run, pileup, 1) &&
+                BS_RUN_NEW(run, pileup->relations, run->system->relations.count);
+    return made ? pileup : NULL;
 }
 
-void bs_guard_start(bs_run *run) {
-    bs_guard *guard = run->guard;
-    *guard = (bs_guard){guard->relations, .last_instant = run->frame.time};
+void bs_pileup_start(bs_run *run) {
+    bs_pileup *pileup = run->pileup;
+    *pileup = (bs_pileup){pileup->relations, .last_instant = run->frame.time};
     for (size_t k = 0; k < run->system->relations.count; k++)
-        guard->relations[k] = (history){.window_start = run->frame.time, .last_change = -INFINITY};
+        pileup->relations[k] = (history){.window_start = run->frame.time, .last_change = -INFINITY};
 }
 
-void bs_guard_renew(bs_run *run) { run->guard->renewing = true; }
+void bs_pileup_renew(bs_run *run) { run->pileup->renewing = true; }
 
-void bs_guard_transfer(bs_run *run, bs_archive *archive) {
-    bs_guard *guard = run->guard;
+void bs_pileup_transfer(bs_run *run, bs_archive *archive) {
+    bs_pileup *pileup = run->pileup;
     size_t count = run->system->relations.count;
-    bs_archive_bytes(archive, guard->relations, count * sizeof *guard->relations);
-    BS_TRANSFER(archive, guard->last_instant);
-    BS_TRANSFER(archive, guard->stalled);
-    BS_TRANSFER(archive, guard->era);
+    bs_archive_bytes(archive, pileup->relations, count * sizeof *pileup->relations);
+    BS_TRANSFER(archive, pileup->last_instant);
+    BS_TRANSFER(archive, pileup->stalled);
+    BS_TRANSFER(archive, pileup->era);
     if (!archive->reading) return;
-    guard->renewing = true;
+    pileup->renewing = true;
     for (size_t k = 0; k < count; k++)
-        if (guard->relations[k].trigger >= run->system->triggers.count)
-            guard->relations[k].bound = UNBOUNDED;
+        if (pileup->relations[k].trigger >= run->system->triggers.count)
+            pileup->relations[k].bound = UNBOUNDED;
 }
 
 static void narrow(const review *r, uint32_t relation) {
-    const history *past = &r->run->guard->relations[relation];
+    const history *past = &r->run->pileup->relations[relation];
     double edge = past->boundary + past->depth, low = -INFINITY, high = INFINITY;
     if (past->bound) *(past->depth < 0 ? &low : &high) = edge;
     r->prober->narrow(r->self, relation, low, high);
 }
 
 static void lift(const review *r, uint32_t relation) {
-    history *past = &r->run->guard->relations[relation];
+    history *past = &r->run->pileup->relations[relation];
     if (!past->bound) return;
     past->bound = UNBOUNDED;
     narrow(r, relation);
 }
 
-double bs_guard_tolerance(const bs_settings *settings) {
+double bs_pileup_tolerance(const bs_settings *settings) {
     return settings->atol > 0 ? settings->atol : 0.01 * settings->rtol;
 }
 
@@ -124,7 +124,7 @@ static bool find_motion(const review *r, uint32_t index, motion *found) {
     double distance = bs_boundary_distance(&run->system->graph, relation, found->argument);
     /* The speed before the event is no longer known, and may have been much greater. */
     double reach = 1e3 * bs_time_slack(run->frame.time) * (1 + fabs(slope));
-    return distance <= fmax(bs_guard_tolerance(&run->settings), 1e-8) + reach;
+    return distance <= fmax(bs_pileup_tolerance(&run->settings), 1e-8) + reach;
 }
 
 static bs_status fail_chattering(const bs_run *run, uint32_t relation, bs_error *error) {
@@ -138,7 +138,7 @@ static bs_status fail_chattering(const bs_run *run, uint32_t relation, bs_error 
 /* Probing costs a derivative, so only a few of a long run of hasty changes are looked at. */
 static bool is_sliding(const review *r, uint32_t relation, bool continuous_changed) {
     const bs_run *run = r->run;
-    history *past = &run->guard->relations[relation];
+    history *past = &run->pileup->relations[relation];
     double gap = run->frame.time - past->last_change;
     past->last_change = run->frame.time;
     past->hasty_changes = is_hasty(run, gap) ? past->hasty_changes + 1 : 0;
@@ -157,12 +157,12 @@ static bool is_below_tolerance(const review *r, uint32_t relation, double gap) {
     double argument = 0, slope = 0;
     r->prober->probe(r->self, relation, &argument, &slope);
     return slope != 0 &&
-           fabs(slope) * gap + fabs(argument) < 0.1 * bs_guard_tolerance(&run->settings);
+           fabs(slope) * gap + fabs(argument) < 0.1 * bs_pileup_tolerance(&run->settings);
 }
 
 /* Ever shorter waits come down to a rounding within one window, and the timer then sticks. */
 static bool has_run_down(const bs_run *run, uint32_t relation) {
-    const history *past = &run->guard->relations[relation];
+    const history *past = &run->pileup->relations[relation];
     double now = run->frame.time, gap = now - past->last_change;
     return run->system->relations.items[relation].scale && past->hasty_changes >= SLIDING_CHANGES &&
            gap > 0 && gap <= 8 * bs_time_slack(now);
@@ -177,7 +177,7 @@ static bs_status fail_piling_up(const bs_run *run, uint32_t relation, double gap
 
 static bs_status check_rate(const review *r, uint32_t relation, bs_error *error) {
     const bs_run *run = r->run;
-    history *past = &run->guard->relations[relation];
+    history *past = &run->pileup->relations[relation];
     if (++past->changes < WINDOW) return BS_OK;
     const bs_settings *settings = &run->settings;
     double now = run->frame.time, gap = (now - past->window_start) / WINDOW;
@@ -192,10 +192,10 @@ static bs_status check_rate(const review *r, uint32_t relation, bs_error *error)
     return fail_piling_up(run, relation, gap, error);
 }
 
-void bs_guard_approach(bs_run *run, uint32_t relation, const bs_prober *prober, void *self) {
+void bs_pileup_approach(bs_run *run, uint32_t relation, const bs_prober *prober, void *self) {
     double argument = 0;
     if (feeds_reset(run, relation))
-        prober->probe(self, relation, &argument, &run->guard->relations[relation].approach);
+        prober->probe(self, relation, &argument, &run->pileup->relations[relation].approach);
 }
 
 /* A bounce smaller than the solver's error can seem to land while it is still rising. Reversing
@@ -203,11 +203,11 @@ void bs_guard_approach(bs_run *run, uint32_t relation, const bs_prober *prober, 
 static bool is_unresolved(const bs_run *run, const history *past, const motion *found) {
     double height = past->rebound * (run->frame.time - past->rebound_time);
     return past->approach * found->direction < 0 ||
-           (past->rebound > 0 && height < 100 * bs_guard_tolerance(&run->settings));
+           (past->rebound > 0 && height < 100 * bs_pileup_tolerance(&run->settings));
 }
 
 static void bound(const review *r, uint32_t trigger, uint32_t relation) {
-    history *past = &r->run->guard->relations[relation];
+    history *past = &r->run->pileup->relations[relation];
     motion found;
     if (past->bound || !find_motion(r, relation, &found)) return;
     bool unresolved = found.onward > 0 && is_unresolved(r->run, past, &found);
@@ -216,9 +216,9 @@ static void bound(const review *r, uint32_t trigger, uint32_t relation) {
     if (!unresolved && !(found.onward <= 0)) return;
     past->bound = found.onward == 0 ? STOPPED : TURNED_BACK;
     past->trigger = trigger;
-    past->era = r->run->guard->era;
+    past->era = r->run->pileup->era;
     past->boundary = found.argument;
-    past->depth = found.direction * bs_guard_tolerance(&r->run->settings);
+    past->depth = found.direction * bs_pileup_tolerance(&r->run->settings);
     narrow(r, relation);
 }
 
@@ -240,12 +240,12 @@ static void watch_condition(const review *r, uint32_t trigger) {
 }
 
 static bs_status check_progress(const bs_run *run, bs_error *error) {
-    bs_guard *guard = run->guard;
-    double now = run->frame.time, gap = now - guard->last_instant;
-    guard->last_instant = now;
-    if (gap > 8 * bs_time_slack(now) + 2 * DBL_MIN) guard->stalled = 0;
-    else guard->stalled += gap > 0;
-    if (guard->stalled < STALLED_INSTANTS + run->system->relations.count) return BS_OK;
+    bs_pileup *pileup = run->pileup;
+    double now = run->frame.time, gap = now - pileup->last_instant;
+    pileup->last_instant = now;
+    if (gap > 8 * bs_time_slack(now) + 2 * DBL_MIN) pileup->stalled = 0;
+    else pileup->stalled += gap > 0;
+    if (pileup->stalled < STALLED_INSTANTS + run->system->relations.count) return BS_OK;
     uint32_t trigger = run->rounds.fired.items[0];
     return bs_run_fail(run, run->system->triggers.items[trigger].block, error,
                        "events pile up (Zeno behaviour or chatter): %s keeps firing while time "
@@ -253,21 +253,21 @@ static bs_status check_progress(const bs_run *run, bs_error *error) {
                        bs_trigger_name(run, trigger).text);
 }
 
-bs_status bs_guard_review(bs_run *run, bool continuous_changed, const bs_prober *prober, void *self,
-                          bs_error *error) {
+bs_status bs_pileup_review(bs_run *run, bool continuous_changed, const bs_prober *prober,
+                           void *self, bs_error *error) {
     const review r = {run, prober, self};
     const bs_rounds *rounds = &run->rounds;
-    for (uint32_t k = 0; run->guard->renewing && k < run->system->relations.count; k++)
+    for (uint32_t k = 0; run->pileup->renewing && k < run->system->relations.count; k++)
         if (!run->system->relations.items[k].scale) narrow(&r, k);
-    run->guard->renewing = false;
-    run->guard->era += continuous_changed;
+    run->pileup->renewing = false;
+    run->pileup->era += continuous_changed;
     if (run->done) return BS_OK;
     for (size_t k = 0; k < rounds->switched.count; k++) {
         uint32_t relation = rounds->switched.items[k];
         lift(&r, relation);
         if (has_run_down(run, relation))
             return fail_piling_up(run, relation,
-                                  run->frame.time - run->guard->relations[relation].last_change,
+                                  run->frame.time - run->pileup->relations[relation].last_change,
                                   error);
         if (is_sliding(&r, relation, continuous_changed))
             return fail_chattering(run, relation, error);
@@ -282,16 +282,16 @@ bs_status bs_guard_review(bs_run *run, bool continuous_changed, const bs_prober 
             watch_condition(&r, index);
     }
     for (size_t k = 0; k < rounds->switched.count; k++)
-        run->guard->relations[rounds->switched.items[k]].approach = 0;
+        run->pileup->relations[rounds->switched.items[k]].approach = 0;
     if (rounds->fired.count) BS_TRY(check_progress(run, error));
     bs_rounds_forget(&run->rounds);
     return BS_OK;
 }
 
-bs_status bs_guard_sank(bs_run *run, uint32_t relation, const bs_prober *prober, void *self,
-                        bs_error *error) {
+bs_status bs_pileup_sank(bs_run *run, uint32_t relation, const bs_prober *prober, void *self,
+                         bs_error *error) {
     const review r = {run, prober, self};
-    const history *past = &run->guard->relations[relation];
+    const history *past = &run->pileup->relations[relation];
     if (!past->bound || run->done) return BS_OK;
     double argument = 0, slope = 0;
     prober->probe(self, relation, &argument, &slope);
@@ -305,9 +305,9 @@ bs_status bs_guard_sank(bs_run *run, uint32_t relation, const bs_prober *prober,
                            "resting there, or a 'stop' event",
                            name.text);
     /* After another event, moving on may well be meant. */
-    bool unprompted = past->era == run->guard->era && run->rounds.watched[past->trigger] != 0;
-    if (unprompted && !run->guard->warned && !run->quiet) {
-        run->guard->warned = true;
+    bool unprompted = past->era == run->pileup->era && run->rounds.watched[past->trigger] != 0;
+    if (unprompted && !run->pileup->warned && !run->quiet) {
+        run->pileup->warned = true;
         bs_log(run->logger, "warning",
                "at t = %.15g: %s: %s stopped the motion, but it now goes further in, and the event "
                "cannot fire again; if it should rest there, add a mode for that",

@@ -3,11 +3,11 @@
 
 #include "blocks/algebra.h"
 
-typedef struct bs_scope {
+typedef struct bs_locals {
     bs_setup *setup;
     bs_name_map map; /* to an index: the inputs come first, then the outputs in order */
     size_t input_count, count;
-} bs_scope;
+} bs_locals;
 
 /* A name with a formula, from an object such as `"set": {"v": "-v"}`. */
 typedef struct bs_binding {
@@ -22,14 +22,14 @@ typedef struct bs_bindings {
     size_t count;
 } bs_bindings;
 
-bs_scope bs_scope_open(bs_setup *setup);
+bs_locals bs_locals_open(bs_setup *setup);
 /* Makes `name` a local and the next output port. Returns the local. */
-uint32_t bs_scope_declare(bs_scope *scope, const char *name, bs_place place);
+uint32_t bs_locals_declare(bs_locals *scope, const char *name, bs_place place);
 /* Declares each key of `object`, which may be NULL. Their formulas are parsed later, when every
  * name is known. In a start value, a name stands for the parameter that it hides. */
-bs_bindings bs_scope_declare_all(bs_scope *scope, const bs_value *object, const char *key);
-void bs_scope_parse(bs_scope *scope, bs_bindings bindings, const bs_value *object, bool starts);
-const bs_formula *bs_scope_formula(bs_scope *scope, const bs_value *value);
+bs_bindings bs_locals_declare_all(bs_locals *scope, const bs_value *object, const char *key);
+void bs_locals_parse(bs_locals *scope, bs_bindings bindings, const bs_value *object, bool starts);
+const bs_formula *bs_locals_formula(bs_locals *scope, const bs_value *value);
 
 typedef struct bs_targets {
     bs_bindings first, second; /* each a run of declared names */
@@ -37,11 +37,11 @@ typedef struct bs_targets {
 } bs_targets;
 
 /* The local of a name among `targets`, or BS_NONE after a refusal. */
-uint32_t bs_scope_target(bs_scope *scope, const char *name, bs_place place, const char *key,
-                         bs_targets targets);
-/* Reads an object whose keys are among `targets`. It may be NULL. */
-bs_bindings bs_scope_bind(bs_scope *scope, const bs_value *object, const char *key,
+uint32_t bs_locals_target(bs_locals *scope, const char *name, bs_place place, const char *key,
                           bs_targets targets);
+/* Reads an object whose keys are among `targets`. It may be NULL. */
+bs_bindings bs_locals_bind(bs_locals *scope, const bs_value *object, const char *key,
+                           bs_targets targets);
 /* Refuses anything but an object, or a list. False for NULL too. */
 bool bs_expect_kind(bs_setup *setup, const bs_value *value, bs_value_kind kind, const char *key);
 bool bs_expect_keys(bs_setup *setup, const bs_value *object, const char *const *keys,
