@@ -2,16 +2,14 @@
 #include "blocks/algebra.h"
 
 #include "engine/model/model.h"
+#include "engine/support/hash.h"
 
 enum { PERIOD, SEED };
 enum { SAMPLE_NUMBER, SEED_VALUE, STREAM, ARGUMENT_COUNT };
 
-/* The SplitMix64 finalizer, as a way to fold `word` into `hash`. */
+/* Folds `word` into `hash`, and scrambles the result. The constant keeps zeros from giving zero. */
 static uint64_t mix(uint64_t hash, uint64_t word) {
-    hash += word * 0x9e3779b97f4a7c15U + 0x632be59bd9b4e019U;
-    hash = (hash ^ hash >> 30) * 0xbf58476d1ce4e5b9U;
-    hash = (hash ^ hash >> 27) * 0x94d049bb133111ebU;
-    return hash ^ hash >> 31;
+    return bs_random_bits(hash + 0x632be59bd9b4e019U, word - 1);
 }
 
 static uint64_t bits_of(double value) {

@@ -2,7 +2,7 @@
 #include "engine/sweep/design.h"
 
 #include "engine/build/build.h"
-#include "engine/plan/fingerprint.h"
+#include "engine/support/hash.h"
 #include "engine/text/json.h"
 
 #include <stdlib.h>

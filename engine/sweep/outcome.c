@@ -1,4 +1,4 @@
-#include "engine/plan/fingerprint.h"
+#include "engine/support/hash.h"
 #include "engine/sweep/study.h"
 
 #include <stdlib.h>

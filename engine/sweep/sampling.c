@@ -1,26 +1,19 @@
 /* The value of an axis in a run. It depends on nothing else, so neither do a sweep's results. */
+#include "engine/support/hash.h"
 #include "engine/sweep/design.h"
 
 #include <float.h>
 #include <math.h>
 
-/* The output function of SplitMix64, as a generator that can be indexed. */
-static uint64_t random_bits(uint64_t stream, uint64_t index) {
-    uint64_t bits = stream + (index + 1) * 0x9e3779b97f4a7c15U;
-    bits = (bits ^ (bits >> 30)) * 0xbf58476d1ce4e5b9U;
-    bits = (bits ^ (bits >> 27)) * 0x94d049bb133111ebU;
-    return bits ^ (bits >> 31);
-}
-
 bool bs_axis_seed(bs_axis *axis, bs_arena *arena, uint64_t seed, bool latin_hypercube) {
-    axis->stream = random_bits(seed, 0);
+    axis->stream = bs_random_bits(seed, 0);
     for (const char *letter = axis->name; *letter; letter++)
-        axis->stream = random_bits(axis->stream, (unsigned char)*letter);
+        axis->stream = bs_random_bits(axis->stream, (unsigned char)*letter);
     if (!latin_hypercube) return true;
     uint32_t *strata = BS_NEW(arena, uint32_t, axis->count);
     if (!strata) return false;
     for (uint32_t k = 0; k < axis->count; k++) {
-        uint64_t other = random_bits(~axis->stream, k) % (k + 1);
+        uint64_t other = bs_random_bits(~axis->stream, k) % (k + 1);
         strata[k] = strata[other];
         strata[other] = k;
     }
@@ -30,7 +23,7 @@ bool bs_axis_seed(bs_axis *axis, bs_arena *arena, uint64_t seed, bool latin_hype
 
 /* Strictly between 0 and 1. */
 static double probability(const bs_axis *axis, uint64_t sample) {
-    double drawn = ((double)(random_bits(axis->stream, sample) >> 12) + 0.5) * 0x1p-52;
+    double drawn = ((double)(bs_random_bits(axis->stream, sample) >> 12) + 0.5) * 0x1p-52;
     if (!axis->strata) return drawn;
     return fmin((axis->strata[sample] + drawn) / (double)axis->count, 1 - DBL_EPSILON);
 }
