@@ -1,6 +1,7 @@
 /* The parts of a diagram that others read: its title, `simulation` and `expect`. Any text in the
  * settings that is a constant expression gets its number, since only the reader knows which must.
  */
+#include "engine/model/settings.h"
 #include "engine/build/building.h"
 #include "engine/support/limits.h"
 
@@ -51,12 +52,8 @@ static bs_value *merge_simulation(bs_arena *arena, const bs_block *diagram) {
         given ? bs_value_copy(arena, given) : bs_value_new(arena, BS_VALUE_OBJECT, BS_NOWHERE);
     for (size_t k = 0; merged && diagram->settings && k < diagram->settings->count; k++) {
         const bs_value *setting = diagram->settings->items[k];
-        /* An interval from outside replaces the file's list of times, and the other way round. */
-        uint32_t grid = bs_choice_index("interval|times", setting->key);
-        for (size_t j = 0; grid != BS_NONE && j < merged->count; j++)
-            if (bs_same_word(merged->items[j]->key, grid ? "interval" : "times"))
-                merged->items[j] = merged->items[--merged->count];
-        if (!bs_value_put(arena, merged, setting->key, bs_value_copy(arena, setting))) return NULL;
+        if (!bs_setting_put(arena, merged, setting->key, bs_value_copy(arena, setting)))
+            return NULL;
     }
     return merged;
 }

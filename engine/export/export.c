@@ -1,7 +1,7 @@
 /* Packing a diagram, its description and the runtime into an archive. */
 
 #include "engine/export/export.h"
-#include "engine/run/parts.h"
+#include "engine/plan/fingerprint.h"
 #include "engine/text/decode.h"
 
 #include <errno.h>

@@ -17,7 +17,7 @@ static size_t entry_count(const bs_function *function) {
 static bs_status create(const bs_object *object, uint32_t index, const bs_host *host, void **self,
                         bs_error *error) {
     (void)index;
-    const bs_function *inner = &host->graph->functions.items[(uintptr_t)object->data];
+    const bs_function *inner = &host->system->graph.functions.items[(uintptr_t)object->data];
     size_t count =
         inner->type->partials ? entry_count(inner) : inner->argument_count + inner->result_count;
     workspace *work = calloc(1, sizeof *work + count * sizeof(double));

@@ -77,17 +77,18 @@ struct bs_function {
     const uint32_t *pattern_starts, *pattern_arguments;
 };
 
-/* What a run offers to its objects. */
+/* The view of a run from outside: all that its objects, its driver and its master may read. */
 typedef struct bs_host {
     const bs_model *model;
-    const struct bs_graph *graph; /* the model's */
+    const struct bs_system *system; /* the model's */
     const bs_settings *settings;
     bs_statistics *statistics;
     bs_logger logger;
     const bs_frame *frame; /* the run's own */
-    void *run;
+    const double *atol;    /* [states] with nominal values applied */
+    bs_run *run;           /* for the functions that take one */
     /* The signals that `object` watches, at a time within the span that has just been passed. */
-    bs_status (*sample)(void *run, uint32_t object, double time, double *values, bs_error *error);
+    bs_status (*sample)(bs_run *run, uint32_t object, double time, double *values, bs_error *error);
 } bs_host;
 
 typedef struct bs_object bs_object;

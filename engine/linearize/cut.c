@@ -26,7 +26,7 @@ static double value_now(splicer *self, bs_id node) {
     double *values = made ? calloc(bs_program_value_count(&program), sizeof *values) : NULL;
     double value = NAN;
     if (values) {
-        bs_frame frame = self->cut->run->frame;
+        bs_frame frame = *self->cut->host->frame;
         frame.fault = &self->cut->fault;
         bs_program_evaluate(&program, &frame, values);
         value = values[program.roots[0]];
@@ -158,7 +158,7 @@ static void splice_continuous(splicer *self, size_t count) {
         else if (channel->kind == BS_CHANNEL_DELAY) roots[k] = channel->input;
     }
     for (size_t k = 0; k < system->columns.count; k++) *next++ = system->columns.items[k].node;
-    list_inputs(cut->run->model, next);
+    list_inputs(cut->host->model, next);
     next += system->inputs.count;
     for (size_t k = 0; k < system->latches.count; k++) *next++ = system->latches.items[k].value;
     splice(self, roots, count, 0);
@@ -201,10 +201,10 @@ static void build(splicer *self) {
     for (uint32_t k = 0; k < cut->size && !self->failed; k++) {
         const bs_channel *channel = bs_cut_channel(cut, k);
         append(self, (bs_node){.op = BS_OP_STATE, .level = BS_LEVEL_CONTINUOUS, .a = k}, 0);
-        cut->variables[k] = !channel ? cut->run->states[k]
+        cut->variables[k] = !channel ? cut->host->frame->states[k]
                             : channel->kind == BS_CHANNEL_DELAY
                                 ? value_now(self, channel->place)
-                                : cut->run->discretes[channel->place];
+                                : cut->host->frame->discretes[channel->place];
     }
     if (!self->failed) splice_continuous(self, count);
     splice_ticks(self);
@@ -234,8 +234,9 @@ static bool make_program(bs_cut *cut) {
 }
 
 bs_status bs_cut_init(bs_cut *cut, bs_run *run, bs_error *error) {
-    const bs_system *system = run->system;
-    *cut = (bs_cut){.run = run, .system = system, .frame = run->frame};
+    const bs_host *host = bs_run_host(run);
+    const bs_system *system = host->system;
+    *cut = (bs_cut){.run = run, .host = host, .system = system, .frame = *host->frame};
     if (!make_program(cut)) return bs_out_of_memory(error);
     cut->rows = cut->program;
     cut->rows.root_count = cut->size + system->columns.count;
@@ -251,7 +252,7 @@ bs_status bs_cut_init(bs_cut *cut, bs_run *run, bs_error *error) {
     cut->values = BS_NEW(&cut->arena, double, bs_program_value_count(&cut->program));
     cut->discretes = BS_NEW(&cut->arena, double, system->discretes.count);
     if (!cut->entries || !cut->values || !cut->discretes) return bs_out_of_memory(error);
-    memcpy(cut->discretes, run->discretes, system->discretes.count * sizeof(double));
+    memcpy(cut->discretes, host->frame->discretes, system->discretes.count * sizeof(double));
     cut->frame.states = cut->variables;
     cut->frame.discretes = cut->discretes;
     cut->frame.fault = &cut->fault;

@@ -24,6 +24,7 @@ typedef struct bs_channel {
 
 typedef struct bs_cut {
     bs_run *run;
+    const bs_host *host;
     const bs_system *system;
     bs_arena arena;
     BS_ARRAY(bs_channel) channels;

@@ -3,7 +3,6 @@
 
 #include "engine/compile/compile.h"
 #include "engine/loops/implicit.h"
-#include "engine/run/parts.h"
 
 #include <stdlib.h>
 
@@ -39,7 +38,7 @@ static const double *copy_roots(bs_linear *linear, const bs_cut *cut, size_t fir
 }
 
 static bool describe_ports(bs_linear *linear, const bs_cut *cut, const char *opened) {
-    const bs_model *source = cut->run->model;
+    const bs_model *source = cut->host->model;
     bs_linear_model *model = &linear->model;
     size_t columns = cut->system->columns.count;
     model->time = cut->frame.time;
@@ -57,7 +56,7 @@ static bool describe_ports(bs_linear *linear, const bs_cut *cut, const char *ope
 }
 
 static bs_status refuse_entry(const bs_cut *cut, size_t row, size_t column, bs_error *error) {
-    const bs_model *model = cut->run->model;
+    const bs_model *model = cut->host->model;
     if (row >= cut->size)
         bs_fail(error, "the output '%s'", cut->system->columns.items[row - cut->size].name);
     else
@@ -138,7 +137,7 @@ bs_linear_model *bs_run_linearize(bs_run *run, const bs_linearize_options *wante
         bs_invalid(error, BS_NOWHERE,
                    "a run is linearised as it stands; advance it and set its inputs yourself, or "
                    "call bs_linearize, which can also open a loop");
-    else if (!run->started)
+    else if (!bs_run_is_started(run))
         bs_invalid(error, BS_NOWHERE, "the run has not started; call bs_run_start");
     else if (check_frequencies(wanted, error) == BS_OK && bs_run_catch_up(run, error) == BS_OK)
         return linearize_now(run, wanted, error);
@@ -146,7 +145,7 @@ bs_linear_model *bs_run_linearize(bs_run *run, const bs_linearize_options *wante
 }
 
 static bs_status set_inputs(bs_run *run, const bs_linearize_options *wanted, bs_error *error) {
-    const bs_system *system = run->system;
+    const bs_system *system = bs_run_host(run)->system;
     for (size_t k = 0; k < system->inputs.count; k++)
         if (isnan(system->inputs.items[k].value))
             BS_TRY(bs_run_set_input(run, system->inputs.items[k].name, 0, error));
@@ -156,17 +155,17 @@ static bs_status set_inputs(bs_run *run, const bs_linearize_options *wanted, bs_
 }
 
 static bs_status advance_to(bs_run *run, double time, bs_error *error) {
-    if (!(time >= run->settings.start && isfinite(time)))
+    if (!(time >= bs_run_host(run)->settings->start && isfinite(time)))
         return bs_invalid(error, BS_NOWHERE,
                           "the time %g is not within the run; give one from %g on", time,
-                          run->settings.start);
-    if (time > run->settings.stop) {
+                          bs_run_host(run)->settings->start);
+    if (time > bs_run_host(run)->settings->stop) {
         bs_error text = {0};
         bs_error_append(&text, "%.17g", time);
         BS_TRY(bs_run_configure(run, "stop", text.message, error));
     }
     BS_TRY(bs_run_start(run, error));
-    if (time > run->settings.start) BS_TRY(bs_run_advance(run, time, error));
+    if (time > bs_run_host(run)->settings->start) BS_TRY(bs_run_advance(run, time, error));
     if (bs_run_time(run) >= time - 1e-12 * fabs(time)) return BS_OK;
     return bs_fail(error, "an event stops the run at t = %.10g; give a time up to that",
                    bs_run_time(run));
@@ -177,7 +176,7 @@ static bs_status advance_to(bs_run *run, double time, bs_error *error) {
 static bs_status reach_point(bs_run *run, const bs_linearize_options *wanted, bs_error *error) {
     BS_TRY(set_inputs(run, wanted, error));
     if (wanted->at_time) return advance_to(run, wanted->time, error);
-    if (wanted->steady && !bs_has_memory(run->system))
+    if (wanted->steady && !bs_has_memory(bs_run_host(run)->system))
         BS_TRY(bs_run_configure(run, "initialize", "steady", error));
     return bs_run_start(run, error);
 }

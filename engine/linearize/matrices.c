@@ -155,7 +155,7 @@ static bool form_channel(former *self, size_t index) {
         else if (!channel->label.name)
             snprintf(suffix, sizeof suffix, ".sampled[%u]", channel->place);
         self->names[own->first + k] =
-            bs_linear_name(self->linear, cut->run->model, channel->label, suffix);
+            bs_linear_name(self->linear, cut->host->model, channel->label, suffix);
         if (!self->names[own->first + k]) return false;
         if (k + 1 < own->order) self->row[own->first + k + 1] = own->rate;
         else {
@@ -176,7 +176,7 @@ static bool form_states(former *self) {
         store_row(self, k, self->a, self->b);
         self->values[k] = cut->variables[k];
         self->derivatives[k] = bs_cut_root(cut, k);
-        self->names[k] = bs_linear_name(self->linear, cut->run->model, bs_cut_label(cut, k), "");
+        self->names[k] = bs_linear_name(self->linear, cut->host->model, bs_cut_label(cut, k), "");
         if (!self->names[k]) return false;
     }
     for (size_t k = 0; k < cut->channels.count; k++)

@@ -71,7 +71,7 @@ static void append_meaning(unsigned kind, unsigned pade_order, bs_error *text) {
 
 bs_status bs_linear_notes(bs_linear *linear, const bs_cut *cut, unsigned pade_order,
                           bs_error *error) {
-    const bs_model *model = cut->run->model;
+    const bs_model *model = cut->host->model;
     const char **notes = BS_NEW(&linear->arena, const char *, KINDS + 1);
     uint8_t *marks = BS_NEW(&linear->arena, uint8_t, model->instances.count);
     if (!notes || !marks) return bs_out_of_memory(error);
@@ -83,7 +83,7 @@ bs_status bs_linear_notes(bs_linear *linear, const bs_cut *cut, unsigned pade_or
         append_meaning(kind, pade_order, &text);
         *notes = bs_arena_copy(&linear->arena, text.message);
         if (!*notes++) return bs_out_of_memory(error);
-        bs_log(cut->run->logger, "warning", "%s", text.message);
+        bs_log(cut->host->logger, "warning", "%s", text.message);
     }
     return BS_OK;
 }

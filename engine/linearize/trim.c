@@ -57,7 +57,7 @@ static bs_status solve(trimming *self, bs_nonlinear *solver, bs_error *error) {
     if (cut->fault.status == BS_FAILED) return bs_fail(error, "%s", cut->fault.error.message);
     if (status == BS_FAILED) return bs_out_of_memory(error);
     bs_fail(error, "no steady state was found from the values at t = %.10g", cut->frame.time);
-    bs_posed_explain(&self->posed, cut->run->model, self->rows, self->x, self->guess, error);
+    bs_posed_explain(&self->posed, cut->host->model, self->rows, self->x, self->guess, error);
     bs_error_append(error, "; check that these inputs allow one, or start closer to it, with other "
                            "start values or with --time");
     return BS_FAILED;
@@ -65,7 +65,7 @@ static bs_status solve(trimming *self, bs_nonlinear *solver, bs_error *error) {
 
 bs_status bs_cut_trim(bs_cut *cut, bs_error *error) {
     trimming self = {.posed = {.frame = cut->frame, .place = place_variables}, .cut = cut};
-    BS_TRY(bs_nonlinear_methods->check(&cut->run->settings, error));
+    BS_TRY(bs_nonlinear_methods->check(cut->host->settings, error));
     BS_TRY(bs_cut_activate(cut, true, error));
     if (!list_rows(&self)) return bs_out_of_memory(error);
     if (!self.size) return BS_OK;
@@ -77,7 +77,7 @@ bs_status bs_cut_trim(bs_cut *cut, bs_error *error) {
     self.posed.program.root_count = self.size;
     bs_nonlinear *solver =
         bs_posed_prepare(&self.posed)
-            ? bs_nonlinear_methods->create(&self.posed.equations, &cut->run->settings)
+            ? bs_nonlinear_methods->create(&self.posed.equations, cut->host->settings)
             : NULL;
     self.posed.equations.rates = self.rates;
     bs_status status = solver ? solve(&self, solver, error) : bs_out_of_memory(error);

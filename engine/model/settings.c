@@ -18,3 +18,11 @@ bs_place bs_setting_place(const bs_settings *settings, const char *key) {
     const bs_value *value = bs_value_member(settings->all, key);
     return (value ? value : settings->all)->place;
 }
+
+bool bs_setting_put(bs_arena *arena, bs_value *simulation, const char *key, bs_value *value) {
+    uint32_t grid = bs_choice_index("interval|times", key);
+    for (size_t k = 0; grid != BS_NONE && k < simulation->count; k++)
+        if (bs_same_word(simulation->items[k]->key, grid ? "interval" : "times"))
+            simulation->items[k] = simulation->items[--simulation->count];
+    return bs_value_put(arena, simulation, key, value);
+}

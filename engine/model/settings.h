@@ -30,6 +30,9 @@ double bs_setting_number(const bs_settings *settings, const char *key, double pr
 /* The index among its `choices`; the first is the default. */
 size_t bs_setting_choice(const bs_settings *settings, const bs_parameter_info *key);
 
+/* Sets a key, which may be a path. A new interval replaces a list of times, and the other way
+ * round. False if memory runs out. */
+bool bs_setting_put(bs_arena *arena, bs_value *simulation, const char *key, bs_value *value);
 /* Where a key stands, or else `simulation`. */
 bs_place bs_setting_place(const bs_settings *settings, const char *key);
 

@@ -47,7 +47,9 @@ enum {
     BS_FEEDS_FRONTIER = 2,    /* the derivatives read something discrete that is made of it */
     BS_FEEDS_DERIVATIVES = 4, /* it is a state, or they read it directly */
     BS_FEEDS_COLUMNS = 8,
-    BS_FEEDS_RESET = 16 /* it is in the condition of a `when` that sets a state */
+    BS_FEEDS_RESET = 16,    /* it is in the condition of a `when` that sets a state */
+    BS_FEEDS_ANYTHING = 32, /* only among a run's changes: there has been one */
+    BS_FEEDS_EVERYTHING = 63
 };
 
 struct bs_plan {

@@ -2,7 +2,6 @@
 
 #include "engine/model/model.h"
 #include "engine/results/format.h"
-#include "engine/run/run.h"
 #include "engine/support/names.h"
 
 #include <stdlib.h>
@@ -24,8 +23,6 @@ const char *bs_model_description(const bs_model *model, size_t column) {
     const char *description = model->system.columns.items[column].description;
     return description ? description : "";
 }
-
-double bs_run_stop_time(const bs_run *run) { return run->settings.stop; }
 
 /* Every file is ended, and the first failure is reported. */
 static bs_status end_files(void *data, const bs_run *run, const bs_error *failure,

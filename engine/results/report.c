@@ -41,7 +41,7 @@ static bs_status begin(bs_output_file *file, const bs_run *run, bs_error *error)
     self->columns = file->columns < MOST_COLUMNS ? file->columns : MOST_COLUMNS;
     size_t width = self->columns + 1, points = MOST_VALUES / width;
     self->last_row = calloc(width, sizeof *self->last_row);
-    self->page = bs_page_new(title_of(run->model), run->model->description);
+    self->page = bs_page_new(title_of(bs_run_model(run)), bs_run_model(run)->description);
     bool ready =
         bs_thinner_init(&self->thinner, points < MOST_POINTS ? points : MOST_POINTS, width);
     if (!ready || !self->last_row || !self->page) return bs_out_of_memory(error);
@@ -117,12 +117,12 @@ static void write_diagram(bs_page *page, const bs_run *run) {
     bs_writer dot = {0}, svg = {0};
     bs_error failure;
     bs_page_heading(page, "Diagram");
-    bs_write_levels(&dot, run->model);
+    bs_write_levels(&dot, bs_run_model(run));
     if (bs_lay_out(&dot, LAYOUT_SECONDS, &svg, &failure) == BS_OK) {
         write_levels(bs_page_body(page), svg.buffer.items);
     } else {
         bs_page_alert(page, failure.message);
-        bs_log(run->logger, "warning", "the page has no diagram: %s", failure.message);
+        bs_log(bs_run_host(run)->logger, "warning", "the page has no diagram: %s", failure.message);
     }
     bs_writer_close(&dot, NULL);
     bs_writer_close(&svg, NULL);
@@ -189,10 +189,10 @@ static void list_settings(facts *list, const bs_settings *settings) {
 
 static void list_parameters(facts *list, const bs_run *run) {
     add_fact(list, "Parameter", "");
-    for (size_t i = BS_ENGINE_PARAMETERS; i < run->system->parameters.count; i++) {
-        const char *name = run->system->parameters.items[i].name;
+    for (size_t i = BS_ENGINE_PARAMETERS; i < bs_run_host(run)->system->parameters.count; i++) {
+        const char *name = bs_run_host(run)->system->parameters.items[i].name;
         if (list->count == MOST_FACTS - 1) add_fact(list, "...", "");
-        if (name) add_number(list, name, run->parameters[i]);
+        if (name) add_number(list, name, bs_run_host(run)->frame->parameters[i]);
     }
 }
 
@@ -205,7 +205,7 @@ static void list_statistics(facts *list, const bs_run *run) {
     add_fact(list, "linear_solver", statistics->linear_solver);
     for (size_t i = 0; i < BS_RUN_COUNTS; i++)
         if (counts[i].value) add_number(list, counts[i].name, (double)counts[i].value);
-    size_t loops = bs_model_loop_count(run->model);
+    size_t loops = bs_model_loop_count(bs_run_model(run));
     if (loops) add_number(list, "loops", (double)loops);
     add_number(list, "compile_seconds", round(1e5 * statistics->compile_seconds) / 1e5);
     add_number(list, "simulate_seconds", round(1e5 * statistics->simulate_seconds) / 1e5);
@@ -215,7 +215,7 @@ static void write_run(bs_page *page, const bs_run *run) {
     facts list = {0};
     bs_page_heading(page, "Run");
     bs_write(bs_page_body(page), "<div class=\"facts\">\n");
-    list_settings(&list, &run->settings);
+    list_settings(&list, bs_run_host(run)->settings);
     write_facts(page, &list);
     list_parameters(&list, run);
     write_facts(page, &list);
@@ -230,7 +230,7 @@ static bs_status end(bs_output_file *file, const bs_run *run, const bs_error *fa
     bs_page *page = self->page;
     if (page && self->thinner.points && self->last_row) {
         if (failure) bs_page_alert(page, failure->message);
-        write_signals(page, self, run->model);
+        write_signals(page, self, bs_run_model(run));
         write_omissions(bs_page_body(page), self, file->columns);
         write_diagram(page, run);
         write_run(page, run);

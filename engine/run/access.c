@@ -6,17 +6,11 @@
 /* ---- Changes from outside ---- */
 
 /* All the changes at one time are one event, which is handled when the run is next used. */
-static bs_status change(bs_run *run, double *target, double value, bs_error *error) {
-    if (*target == value) return BS_OK;
-    if (run->started && !run->done && !run->from_outside) {
-        bs_error failure;
-        bs_error_clear(&failure);
-        double began = bs_wall_clock();
-        BS_TRY(bs_run_leave(run, began, bs_native_open(run, &failure), &failure, error));
-        run->from_outside = true;
-    }
-    *target = value;
-    run->frame.discrete_epoch++;
+static bs_status open_for_change(bs_run *run, bs_error *error) {
+    if (!bs_is_running(run) || run->rounds.from_outside) return BS_OK;
+    bs_effort effort;
+    BS_TRY(bs_effort_end(&effort, run, bs_instant_open(run, bs_effort_begin(&effort)), error));
+    run->rounds.from_outside = true;
     return BS_OK;
 }
 
@@ -30,10 +24,9 @@ bs_status bs_run_set_parameter(bs_run *run, const char *name, double value, bs_e
     uint32_t index = 0;
     BS_TRY(check_change("parameter", name, value, error));
     BS_TRY(bs_model_find_parameter(run->model, name, &index, error));
-    if (run->parameters[index] == value) return BS_OK;
-    BS_TRY(change(run, &run->parameters[index], value, error));
-    run->frame.parameter_epoch++;
-    run->new_parameters = true;
+    if (run->values.parameters[index] == value) return BS_OK;
+    BS_TRY(open_for_change(run, error));
+    bs_run_put_parameter(run, index, value);
     return BS_OK;
 }
 
@@ -41,31 +34,30 @@ bs_status bs_run_set_input(bs_run *run, const char *name, double value, bs_error
     uint32_t index = 0;
     BS_TRY(check_change("input", name, value, error));
     BS_TRY(bs_model_find_input(run->model, name, &index, error));
-    return change(run, &run->inputs[index], value, error);
-}
-
-bs_status bs_run_check_changes(bs_run *run, bs_error *error) {
-    if (!run->from_outside || !run->new_parameters) return BS_OK;
-    BS_TRY(bs_run_take_parameters(run, error));
-    bs_schedule_start(run, false);
+    if (run->values.inputs[index] == value) return BS_OK;
+    BS_TRY(open_for_change(run, error));
+    bs_run_put_input(run, index, value);
+    bs_values_changed(run);
     return BS_OK;
 }
 
-bs_status bs_run_take_changes(bs_run *run, bs_error *error) {
-    if (!run->from_outside) return BS_OK;
-    run->from_outside = false;
-    run->rounds.feeds = ~0U;
-    run->rounds.changed = true;
-    return bs_native_settle(run, error);
+bs_status bs_run_update(bs_run *run, bs_error *error) {
+    if (run->rounds.from_outside) {
+        /* Parameters that have been changed to bad values are refused, and the run stays as it is.
+         */
+        if (run->values.constants_epoch != run->frame.parameter_epoch) {
+            BS_TRY(bs_values_take_parameters(run, error));
+            bs_schedule_start(run, false);
+        }
+        run->rounds.from_outside = false;
+        run->rounds.changes = BS_FEEDS_EVERYTHING;
+    }
+    bs_effort effort;
+    return bs_effort_end(&effort, run, bs_run_settle(run, bs_effort_begin(&effort)), error);
 }
 
 bs_status bs_run_catch_up(bs_run *run, bs_error *error) {
-    if (!run->from_outside || !run->started) return BS_OK;
-    BS_TRY(bs_run_check_changes(run, error));
-    bs_error failure;
-    bs_error_clear(&failure);
-    double began = bs_wall_clock();
-    return bs_run_leave(run, began, bs_run_take_changes(run, &failure), &failure, error);
+    return run->rounds.from_outside && bs_run_is_started(run) ? bs_run_update(run, error) : BS_OK;
 }
 
 /* ---- Reading ---- */
@@ -76,14 +68,14 @@ typedef struct signal_tapes {
     bs_workspace *workspaces[2];
 } signal_tapes;
 
-struct bs_reading {
+typedef struct bs_readings {
     bs_arena arena;
     bs_name_map names;
     BS_ARRAY(signal_tapes) signals;
     bs_extractor *extractor;
-};
+} bs_readings;
 
-void bs_readings_free(bs_reading *readings) {
+void bs_readings_free(bs_readings *readings) {
     if (!readings) return;
     for (size_t k = 0; k < 2 * readings->signals.count; k++) {
         bs_workspace_free(readings->signals.items[k / 2].workspaces[k % 2]);
@@ -97,7 +89,7 @@ void bs_readings_free(bs_reading *readings) {
 
 static signal_tapes *find_signal(bs_run *run, const char *name, bs_error *error) {
     if (!run->readings) run->readings = calloc(1, sizeof *run->readings);
-    bs_reading *readings = run->readings;
+    bs_readings *readings = run->readings;
     uint32_t index = readings ? bs_name_map_get(&readings->names, name) : BS_NONE;
     if (index != BS_NONE) return &readings->signals.items[index];
     bs_id node = 0;
@@ -113,7 +105,7 @@ static signal_tapes *find_signal(bs_run *run, const char *name, bs_error *error)
 }
 
 static bool compile_signal(bs_run *run, signal_tapes *signal, size_t bare) {
-    bs_reading *readings = run->readings;
+    bs_readings *readings = run->readings;
     if (!readings->extractor) readings->extractor = bs_extractor_new(&run->system->graph);
     if (!signal->tapes[bare]) {
         bs_program program;
@@ -131,7 +123,7 @@ static bool compile_signal(bs_run *run, signal_tapes *signal, size_t bare) {
 static bs_status read_signal(bs_run *run, const char *name, double *value, bs_error *error) {
     signal_tapes *signal = find_signal(run, name, error);
     if (!signal) return error->status;
-    if (run->master && run->master->refresh) BS_TRY(run->master->refresh(run->master_self, error));
+    if (run->driving.master) BS_TRY(run->driving.master->refresh(run->driving.master_self, error));
     for (size_t bare = 0; bare < 2; bare++) {
         if (!signal->workspaces[bare] && !compile_signal(run, signal, bare))
             return bs_out_of_memory(error);
@@ -143,7 +135,7 @@ static bs_status read_signal(bs_run *run, const char *name, double *value, bs_er
 
 bs_status bs_run_read(bs_run *run, const char *name, double *value, bs_error *error) {
     if (!name || !value) return bs_invalid(error, BS_NOWHERE, "reading needs a name and a place");
-    if (!run->has_values)
+    if (!bs_run_has_values(run))
         return bs_invalid(error, BS_NOWHERE, "'%s' has no value yet; call bs_run_start first",
                           name);
     BS_TRY(bs_run_catch_up(run, error));

@@ -17,8 +17,30 @@ bs_status bs_run_fail(const bs_run *run, uint32_t block, bs_error *error, const 
 }
 
 bs_status bs_run_report_fault(bs_run *run, bs_error *error) {
-    run->fault.status = BS_OK;
-    return bs_run_fail(run, run->fault.block, error, "%s", run->fault.error.message);
+    run->values.fault.status = BS_OK;
+    return bs_run_fail(run, run->values.fault.block, error, "%s", run->values.fault.error.message);
+}
+
+/* A discrete may hold NaN for long before that matters, and by then its cause is gone. */
+struct bs_culprits {
+    uint32_t *blocks; /* [discretes] the block that first put a NaN there, or BS_NONE */
+    unsigned traces;  /* how many have been searched for */
+};
+
+struct bs_culprits *bs_culprits_new(bs_run *run) {
+    struct bs_culprits *culprits = NULL;
+    bool made = BS_RUN_ARRAY(run, culprits, 1) &&
+                BS_RUN_ARRAY(run, culprits->blocks, run->system->discretes.count);
+    return made ? culprits : NULL;
+}
+
+void bs_culprits_start(bs_run *run) {
+    memset(run->culprits->blocks, 0xff, run->system->discretes.count * sizeof(uint32_t));
+    run->culprits->traces = 0;
+}
+
+bool bs_culprit_is_wanted(const bs_run *run, uint32_t slot) {
+    return run->culprits->blocks[slot] == BS_NONE;
 }
 
 /* Where a value that is not finite first arose. */
@@ -45,8 +67,8 @@ static source describe(const bs_run *run, const bs_program *program, const doubl
     for (unsigned k = 0; k < 2 && k < bs_operand_count(node->op); k++)
         found.operands[k] = values[node->operands[k]];
     if (node->op == BS_OP_STATE) found.state = node->a;
-    if (node->op == BS_OP_DISCRETE && run->culprits[node->a] != BS_NONE)
-        found.block = run->culprits[node->a];
+    if (node->op == BS_OP_DISCRETE && run->culprits->blocks[node->a] != BS_NONE)
+        found.block = run->culprits->blocks[node->a];
     return found;
 }
 
@@ -66,15 +88,15 @@ static bool trace(const bs_run *run, const bs_frame *frame, bs_id node, bool har
     return traced && !isfinite(found->value);
 }
 
-uint32_t bs_run_culprit(bs_run *run, bs_id node, uint32_t fallback) {
+void bs_culprit_find(bs_run *run, uint32_t slot, bs_id node, uint32_t fallback) {
     /* Each trace costs as much as the model is large, and the first are the likely causes. */
     enum { MOST_TRACES = 16 };
-    if (run->traces == MOST_TRACES) return fallback;
-    run->traces++;
+    run->culprits->blocks[slot] = fallback;
+    if (run->culprits->traces == MOST_TRACES) return;
+    run->culprits->traces++;
     source found;
-    bool traced = trace(run, &run->frame, node, true, &found);
-    if (run->fault.status == BS_RETRY) run->fault.status = BS_OK;
-    return traced ? found.block : fallback;
+    if (trace(run, &run->frame, node, true, &found)) run->culprits->blocks[slot] = found.block;
+    bs_forget_retry(run);
 }
 
 static const char *function_name(unsigned op) {
@@ -112,14 +134,14 @@ bs_status bs_run_blame(bs_run *run, const bs_frame *frame, bs_id node, const cha
                        bs_error *error) {
     source found;
     bool traced = trace(run, frame, node, false, &found);
-    if (run->fault.status == BS_FAILED ||
-        (run->fault.status == BS_RETRY &&
+    if (run->values.fault.status == BS_FAILED ||
+        (run->values.fault.status == BS_RETRY &&
          (!traced || found.op == BS_OP_RESULT || found.op == BS_OP_CALL))) {
         bs_run_report_fault(run, error);
         bs_error_append(error, " (needed for %s)", what);
         return BS_FAILED;
     }
-    run->fault.status = BS_OK;
+    run->values.fault.status = BS_OK;
     if (!traced)
         return bs_run_fail(run, run->system->graph.blocks[node], error, "%s is not finite", what);
     bs_error cause;

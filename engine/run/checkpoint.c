@@ -2,7 +2,6 @@
 #include "engine/plan/fingerprint.h"
 #include "engine/run/parts.h"
 #include "engine/text/decode.h"
-#include "engine/text/number.h"
 #include "engine/text/writer.h"
 
 #include <errno.h>
@@ -22,12 +21,6 @@ typedef struct header {
 static uint64_t checksum(const bs_archive *archive) {
     return bs_hash_bytes(0, archive->bytes.items + sizeof(header),
                          archive->bytes.count - sizeof(header));
-}
-
-static bs_status transfer_run(bs_run *run, bs_archive *archive, bs_error *error) {
-    BS_TRY(bs_native_transfer(run, archive, error));
-    if (!run->master || !run->master->transfer) return BS_OK;
-    return run->master->transfer(run->master_self, archive, error);
 }
 
 /* Each goes with the model's own value, so that a resumed run can tell what it was given anew. */
@@ -59,10 +52,10 @@ static bs_status fill_archive(bs_run *run, bs_archive *archive, bs_error *error)
     BS_TRANSFER(archive, head);
     BS_TRANSFER(archive, run->settings.start);
     save_values(archive, system->parameters.items + BS_ENGINE_PARAMETERS,
-                run->parameters + BS_ENGINE_PARAMETERS,
+                run->values.parameters + BS_ENGINE_PARAMETERS,
                 system->parameters.count - BS_ENGINE_PARAMETERS);
-    save_values(archive, system->inputs.items, run->inputs, system->inputs.count);
-    BS_TRY(transfer_run(run, archive, error));
+    save_values(archive, system->inputs.items, run->values.inputs, system->inputs.count);
+    BS_TRY(bs_run_transfer(run, archive, error));
     if (archive->failed) return bs_out_of_memory(error);
     head.checksum = checksum(archive);
     memcpy(archive->bytes.items, &head, sizeof head);
@@ -92,7 +85,7 @@ static bs_status write_file(const char *path, const bs_archive *archive, bs_erro
 
 bs_status bs_run_save(bs_run *run, const char *path, bs_error *error) {
     if (!path) return bs_invalid(error, BS_NOWHERE, "a checkpoint needs a file name");
-    if (!run->started)
+    if (!bs_run_is_started(run))
         return bs_invalid(error, BS_NOWHERE,
                           "a checkpoint can be made only between bs_run_start and bs_run_finish");
     BS_TRY(bs_run_catch_up(run, error));
@@ -103,10 +96,9 @@ bs_status bs_run_save(bs_run *run, const char *path, bs_error *error) {
     if (status == BS_OK) status = write_file(path, &archive, &failure);
     free(archive.bytes.items);
     if (status != BS_OK && error) *error = failure;
-    if (status != BS_OK || run->done) return status;
-    double began = bs_wall_clock();
-    status = bs_driver_begin(run, run->settings.solver, &failure);
-    return bs_run_leave(run, began, status, &failure, error);
+    if (status != BS_OK) return status;
+    bs_effort effort;
+    return bs_effort_end(&effort, run, bs_run_begin_afresh(run, bs_effort_begin(&effort)), error);
 }
 
 static bs_status refuse_damaged(const char *path, bs_error *error) {
@@ -161,16 +153,14 @@ static bs_status restore(bs_run *run, bs_archive *archive, const char *path, bs_
     const bs_system *system = run->system;
     BS_TRY(check_header(run, archive, path, error));
     double start = 0;
-    char text[BS_NUMBER_SIZE];
     BS_TRANSFER(archive, start);
-    bs_format_number(start, text);
-    if (run->configured || start != run->settings.start)
-        BS_TRY(bs_run_configure(run, "start", text, error));
-    bool changed = restore_values(archive, run->parameters + BS_ENGINE_PARAMETERS,
+    if (run->configuration.simulation || start != run->settings.start)
+        BS_TRY(bs_run_configure_number(run, "start", start, error));
+    bool changed = restore_values(archive, run->values.parameters + BS_ENGINE_PARAMETERS,
                                   system->parameters.count - BS_ENGINE_PARAMETERS);
-    restore_values(archive, run->inputs, system->inputs.count);
+    restore_values(archive, run->values.inputs, system->inputs.count);
     BS_TRY(prepare_at(run, archive, error));
-    BS_TRY(transfer_run(run, archive, error));
+    BS_TRY(bs_run_transfer(run, archive, error));
     if (archive->failed || archive->position != archive->bytes.count)
         return refuse_damaged(path, error);
     if (!bs_is_earlier(run->frame.time, run->settings.stop))
@@ -189,10 +179,8 @@ bs_status bs_run_resume(bs_run *run, const char *path, bs_error *error) {
     BS_TRY(bs_file_read(path, &run->model->limits, &content, error));
     bs_archive archive = {
         .reading = true, .bytes = {(unsigned char *)content.bytes, content.length, content.length}};
-    double began = bs_wall_clock();
-    bs_error failure;
-    bs_error_clear(&failure);
-    bs_status status = restore(run, &archive, path, &failure);
+    bs_effort effort;
+    bs_status status = restore(run, &archive, path, bs_effort_begin(&effort));
     free(content.bytes);
-    return bs_run_leave(run, began, status, &failure, error);
+    return bs_effort_end(&effort, run, status, error);
 }

@@ -72,7 +72,7 @@ bs_status bs_crawl_look(bs_crawl *crawl, bs_run *run, double time, const double 
         frame.time = time;
         frame.states = states;
         bs_program_evaluate(&crawl->program, &frame, crawl->values);
-        if (run->fault.status == BS_RETRY) run->fault.status = BS_OK;
+        bs_forget_retry(run);
         suspect = follow_switches(crawl, &run->settings);
         if (crawl->steps < BS_CRAWL_PERIOD + BS_CRAWL_LOOK) return BS_OK;
     }

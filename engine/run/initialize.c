@@ -2,38 +2,23 @@
 #include "engine/loops/implicit.h"
 #include "engine/run/parts.h"
 
-static double constant(const bs_run *run, bs_id node) {
-    return bs_plan_constant(run->model, run->constants, node);
+/* A chain of start values or of conditions settles in one pass for each link. These are for what
+ * converges instead, such as a start value that reads a little of itself. */
+enum { SPARE_PASSES = 200 };
+
+static bool resumes(const bs_run *run) { return run->origin && run->origin->resumes; }
+
+static bs_status settle(bs_run *run, bs_error *error) {
+    bs_happening now = bs_happening_on_tapes(run, error);
+    return bs_settle(&now);
 }
 
-static bs_status check_requirements(const bs_run *run, bs_error *error) {
-    for (size_t k = 0; k < run->system->requirements.count; k++) {
-        const bs_requirement *requirement = &run->system->requirements.items[k];
-        if (!(fabs(constant(run, requirement->condition)) > 0))
-            return bs_invalid(error, bs_block_place(run->model, requirement->block), "%s: %s",
-                              bs_block_path(run->model, requirement->block).text,
-                              requirement->message);
-    }
-    return BS_OK;
-}
-
-bs_status bs_run_take_parameters(bs_run *run, bs_error *error) {
-    run->frame.parameter_epoch++;
-    run->frame.discrete_epoch++;
-    BS_TRY(bs_run_phase(run, BS_PHASE_CONSTANTS, run->constants, error));
-    BS_TRY(check_requirements(run, error));
-    BS_TRY(bs_check_periods(run->model, &run->settings, run->constants, error));
-    for (size_t k = 0; k < run->system->states.count; k++) {
-        bs_id nominal = run->system->states.items[k].nominal;
-        run->atol[k] = run->settings.atol * (nominal ? fabs(constant(run, nominal)) : 1);
-    }
-    run->new_parameters = false;
-    return BS_OK;
-}
+static bool has_changed(const bs_run *run) { return run->rounds.changes & BS_FEEDS_ANYTHING; }
+static void forget_changes(bs_run *run) { run->rounds.changes &= ~(unsigned)BS_FEEDS_ANYTHING; }
 
 static bs_status check_inputs(const bs_run *run, bs_error *error) {
     for (size_t k = 0; k < run->system->inputs.count; k++)
-        if (isnan(run->inputs[k]))
+        if (isnan(run->values.inputs[k]))
             return bs_invalid(error, BS_NOWHERE,
                               "the input '%s' has no value; feed it (--input FILE, or "
                               "bs_run_set_input), or give it a default in 'inputs'",
@@ -47,37 +32,37 @@ static void assign_constant_starts(bs_run *run) {
     for (size_t k = 0; k < count; k++) {
         bs_id start = bs_variable_start(system, k);
         bool known = start && system->graph.nodes.items[start].level <= BS_LEVEL_PARAMETER;
-        run->states[k] = known ? constant(run, start) : 0;
+        run->values.states[k] = known ? bs_run_constant(run, start) : 0;
     }
-    memset(run->unknowns, 0, system->unknowns.count * sizeof *run->unknowns);
-    memset(run->culprits, 0xff, system->discretes.count * sizeof *run->culprits);
-    run->traces = 0;
+    memset(run->values.unknowns, 0, system->unknowns.count * sizeof *run->values.unknowns);
+    bs_culprits_start(run);
     if (run->pinned) memset(run->pinned, 0, count * sizeof *run->pinned);
-    run->frame.discrete_epoch++;
+    bs_values_changed(run);
 }
 
 /* One pass. Returns a variable that moved by more than rounding, or BS_NONE. */
 static uint32_t assign_late_starts(bs_run *run) {
+    static const double rounding = 64 * DBL_EPSILON; /* of a formula of some length */
     const bs_indices *late = &run->plan->late_starts;
     uint32_t moved = BS_NONE;
     for (size_t k = 0; k < late->count; k++) {
         uint32_t variable = late->items[k];
-        double before = run->states[variable], value = run->results[k];
+        double before = run->values.states[variable], value = run->values.results[k];
         if (run->pinned[variable] || bs_same_value(before, value)) continue;
-        run->states[variable] = value;
-        if (isfinite(value) && fabs(value - before) <= 64 * DBL_EPSILON * fabs(value)) continue;
-        bs_rounds_note(run, variable);
+        run->values.states[variable] = value;
+        if (isfinite(value) && fabs(value - before) <= rounding * fabs(value)) continue;
+        bs_rounds_note(run, run->plan->feeds[variable]);
         moved = variable;
     }
-    run->frame.discrete_epoch++;
+    bs_values_changed(run);
     return moved;
 }
 
 static bs_status iterate_late_starts(bs_run *run, bs_error *error) {
     size_t count = run->plan->late_starts.count;
     uint32_t moved = BS_NONE;
-    for (size_t pass = 0; count && pass < count + 200; pass++) {
-        BS_TRY(bs_run_phase(run, BS_PHASE_STARTS, run->results, error));
+    for (size_t pass = 0; count && pass < count + SPARE_PASSES; pass++) {
+        BS_TRY(bs_run_phase(run, BS_PHASE_STARTS, run->values.results, error));
         moved = assign_late_starts(run);
         if (moved == BS_NONE) break;
     }
@@ -92,8 +77,8 @@ static bs_status iterate_late_starts(bs_run *run, bs_error *error) {
 /* The states that have been solved for no longer follow their start values. */
 static bs_status solve(bs_run *run, bool first, bs_error *error) {
     const bs_system *system = run->system;
-    BS_TRY(
-        bs_implicit_initialize(&run->host, &run->frame, run->states, run->discretes, first, error));
+    BS_TRY(bs_implicit_initialize(&run->host, &run->frame, run->values.states,
+                                  run->values.discretes, first, error));
     if (!run->pinned) return BS_OK;
     for (size_t k = 0; run->settings.steady && k < system->states.count; k++) run->pinned[k] = true;
     for (size_t k = 0; k < system->initial_equations.count; k++)
@@ -103,14 +88,15 @@ static bs_status solve(bs_run *run, bool first, bs_error *error) {
 }
 
 static bs_status take_pass(bs_run *run, size_t pass, bs_error *error) {
-    bool solves = (run->settings.steady || run->model->implicit) && !bs_origin_resumes(run->origin);
+    bool solves = (run->settings.steady || run->model->implicit) && !resumes(run);
     BS_TRY(iterate_late_starts(run, error));
-    run->rounds.changed = false;
+    forget_changes(run);
     if (solves) BS_TRY(solve(run, pass == 0, error));
-    BS_TRY(bs_tape_evaluator.settle(run, error));
-    if (run->master) BS_TRY(run->master->initialize(run->master_self, pass == 0, error));
-    if (run->master && pass == 0) run->rounds.changed = true;
-    return run->rounds.changed ? BS_OK : bs_rounds_fire_initial(run, error);
+    BS_TRY(settle(run, error));
+    if (run->driving.master)
+        BS_TRY(run->driving.master->initialize(run->driving.master_self, pass == 0, error));
+    if (run->driving.master && pass == 0) bs_rounds_note(run, 0);
+    return has_changed(run) ? BS_OK : bs_rounds_fire_initial(run, error);
 }
 
 static bs_status fail_unsettled(const bs_run *run, bs_error *error) {
@@ -125,13 +111,13 @@ static bs_status fail_unsettled(const bs_run *run, bs_error *error) {
 }
 
 static bs_status make_consistent(bs_run *run, bs_error *error) {
-    size_t limit = 200 + run->system->triggers.count + run->system->objects.count;
+    size_t limit = SPARE_PASSES + run->system->triggers.count + run->system->objects.count;
     for (size_t pass = 0; pass < limit; pass++) {
         bs_rounds_forget(&run->rounds);
         BS_TRY(take_pass(run, pass, error));
-        if (run->rounds.changed) continue;
+        if (has_changed(run)) continue;
         if (run->settings.log_topics & BS_LOG_INITIALIZATION)
-            bs_log(run->logger, "initialization",
+            bs_log(run->host.logger, "initialization",
                    "the start values are consistent after %zu pass%s", pass + 1, pass ? "es" : "");
         return BS_OK;
     }
@@ -141,50 +127,47 @@ static bs_status make_consistent(bs_run *run, bs_error *error) {
 static bs_status check_states(bs_run *run, bs_error *error) {
     for (uint32_t k = 0; k < run->system->states.count; k++) {
         const bs_state_info *state = &run->system->states.items[k];
-        if (!isfinite(run->states[k]))
+        if (!isfinite(run->values.states[k]))
             return bs_run_blame_variable(run, &run->frame, state->start, "the start value", k,
                                          error);
         if (run->settings.log_topics & BS_LOG_INITIALIZATION)
-            bs_log(run->logger, "initialization", "%s = %.15g",
-                   bs_label_path(run->model, state->label).text, run->states[k]);
+            bs_log(run->host.logger, "initialization", "%s = %.15g",
+                   bs_label_path(run->model, state->label).text, run->values.states[k]);
     }
     return BS_OK;
 }
 
 /* Objects may have other outputs once they have left their own initialisation. */
 static bs_status leave_initialization(bs_run *run, bs_error *error) {
-    if (!run->object_count) return BS_OK;
+    if (!run->objects.created) return BS_OK;
     BS_TRY(bs_objects_initialized(run, error));
-    if (run->master && run->master->initialized)
-        BS_TRY(run->master->initialized(run->master_self, error));
+    if (run->driving.master)
+        BS_TRY(run->driving.master->initialized(run->driving.master_self, error));
     for (size_t pass = 0; pass <= run->system->triggers.count; pass++) {
-        BS_TRY(bs_tape_evaluator.settle(run, error));
-        run->rounds.changed = false;
+        BS_TRY(settle(run, error));
+        forget_changes(run);
         BS_TRY(bs_rounds_fire_initial(run, error));
-        if (!run->rounds.changed) break;
+        if (!has_changed(run)) break;
     }
     return BS_OK;
 }
 
 bs_status bs_run_initialize(bs_run *run, bs_error *error) {
-    bool resumed = bs_origin_resumes(run->origin);
-    run->frame.time = run->parameters[BS_PARAMETER_START_TIME] = run->settings.start;
+    bool resumed = resumes(run);
     if (resumed && !isnan(run->origin->time)) run->frame.time = run->origin->time;
     BS_TRY(check_inputs(run, error));
-    BS_TRY(bs_run_take_parameters(run, error));
+    BS_TRY(bs_values_take_parameters(run, error));
     assign_constant_starts(run);
-    run->discretes[BS_DISCRETE_STARTED] = resumed;
+    run->values.discretes[BS_DISCRETE_STARTED] = resumed;
     bs_rounds_start(run);
     bs_pileup_start(run);
     bs_schedule_start(run, !resumed);
     BS_TRY(bs_objects_start(run, error));
     if (run->origin) bs_origin_apply(run);
 
-    run->initializing = true;
-    bs_status status = make_consistent(run, error);
-    if (status == BS_OK) status = check_states(run, error);
-    if (status == BS_OK) status = leave_initialization(run, error);
-    run->initializing = false;
+    BS_TRY(make_consistent(run, error));
+    BS_TRY(check_states(run, error));
+    BS_TRY(leave_initialization(run, error));
     bs_rounds_arm(run, resumed);
-    return status;
+    return BS_OK;
 }

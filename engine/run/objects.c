@@ -5,20 +5,20 @@
 static bs_status read_watcher(bs_run *run, size_t watcher, double time, double *values,
                               bs_error *error) {
     bs_frame frame = run->frame;
-    if (run->passing) {
+    if (run->objects.is_passing) {
         const bs_indices *states = &run->plan->watchers[watcher].states;
         frame.time = time;
-        frame.states = run->sampled_states;
-        if (states->count && run->driver->sample(run->driver_self, time, states->items,
-                                                 states->count, run->sampled_states) != BS_OK)
+        frame.states = run->objects.sampled_states;
+        if (run->driving.driver->sample(run->driving.driver_self, time, states->items,
+                                        states->count, run->objects.sampled_states) != BS_OK)
             return bs_fail(error, "the solver cannot interpolate at t = %.15g", time);
     }
-    return bs_run_tape(run, run->watchers[watcher], &frame, values, error);
+    return bs_run_tape(run, run->values.watchers[watcher], &frame, values, error);
 }
 
-static bs_status sample(void *data, uint32_t object, double time, double *values, bs_error *error) {
-    bs_run *run = data;
-    if (!run->watchers[object]) return BS_OK;
+bs_status bs_objects_sample(bs_run *run, uint32_t object, double time, double *values,
+                            bs_error *error) {
+    if (!run->values.watchers[object]) return BS_OK;
     BS_TRY(read_watcher(run, object, time, values, error));
     size_t count = run->system->objects.items[object].watched_count,
            bare = run->system->objects.count + object;
@@ -45,70 +45,65 @@ static bs_status explain(const bs_run *run, size_t index, bs_status status, bs_e
 }
 
 bs_status bs_objects_create(bs_run *run, bs_error *error) {
-    run->host = (bs_host){run->model,
-                          &run->system->graph,
-                          &run->settings,
-                          &run->statistics,
-                          run->logger,
-                          &run->frame,
-                          run,
-                          sample};
-    while (run->object_count < run->system->objects.count) {
-        uint32_t index = (uint32_t)run->object_count;
+    while (run->objects.created < run->system->objects.count) {
+        uint32_t index = (uint32_t)run->objects.created;
         const bs_object *object = &run->system->objects.items[index];
         bs_status status =
-            object->type->create(object, index, &run->host, &run->objects[index], error);
+            object->type->create(object, index, &run->host, &run->objects.instances[index], error);
         BS_TRY(explain(run, index, status, error));
-        run->object_count++;
+        run->objects.created++;
     }
     return BS_OK;
 }
 
 void bs_objects_destroy(bs_run *run) {
-    for (; run->object_count; run->object_count--) {
-        size_t index = run->object_count - 1;
-        run->system->objects.items[index].type->destroy(run->objects[index]);
-        run->objects[index] = NULL;
+    for (; run->objects.created; run->objects.created--) {
+        size_t index = run->objects.created - 1;
+        run->system->objects.items[index].type->destroy(run->objects.instances[index]);
+        run->objects.instances[index] = NULL;
     }
 }
 
 bs_status bs_objects_start(bs_run *run, bs_error *error) {
-    for (size_t k = 0; k < run->object_count; k++) {
+    for (size_t k = 0; k < run->objects.created; k++) {
         const bs_object_type *type = run->system->objects.items[k].type;
-        if (type->start) BS_TRY(explain(run, k, type->start(run->objects[k], error), error));
-        run->started_objects = k + 1;
+        if (type->start)
+            BS_TRY(explain(run, k, type->start(run->objects.instances[k], error), error));
+        run->objects.started = k + 1;
     }
     return BS_OK;
 }
 
 bs_status bs_objects_initialized(bs_run *run, bs_error *error) {
-    for (size_t k = 0; k < run->object_count; k++) {
+    for (size_t k = 0; k < run->objects.created; k++) {
         const bs_object_type *type = run->system->objects.items[k].type;
         if (!type->initialized) continue;
-        BS_TRY(explain(run, k, type->initialized(run->objects[k], error), error));
-        run->frame.discrete_epoch++;
+        BS_TRY(explain(run, k, type->initialized(run->objects.instances[k], error), error));
+        bs_values_changed(run);
     }
     return BS_OK;
 }
 
 bs_status bs_objects_finish(bs_run *run, bs_error *error) {
     bs_status status = BS_OK;
-    for (size_t k = 0; k < run->started_objects; k++) {
+    for (size_t k = 0; k < run->objects.started; k++) {
         const bs_object_type *type = run->system->objects.items[k].type;
         if (!type->finish) continue;
         bs_error later = {0}, *report = status == BS_OK ? error : &later;
-        bs_status finished = explain(run, k, type->finish(run->objects[k], report), report);
+        bs_status finished =
+            explain(run, k, type->finish(run->objects.instances[k], report), report);
         if (status == BS_OK) status = finished;
     }
-    run->started_objects = 0;
+    run->objects.started = 0;
     return status;
 }
 
 bs_status bs_objects_transfer(bs_run *run, bs_archive *archive, bs_error *error) {
-    for (size_t k = 0; k < run->object_count && !archive->failed; k++) {
+    for (size_t k = 0; k < run->objects.created && !archive->failed; k++) {
         const bs_object_type *type = run->system->objects.items[k].type;
         if (type->transfer)
-            BS_TRY(explain(run, k, type->transfer(run->objects[k], archive, error), error));
+            BS_TRY(
+                explain(run, k, type->transfer(run->objects.instances[k], archive, error), error));
     }
     return BS_OK;
 }
@@ -118,16 +113,18 @@ bs_status bs_object_pass(bs_run *run, uint32_t index, double from, double to, bo
     const bs_object *object = &run->system->objects.items[index];
     if (!object->type->passed) return BS_OK;
     bool asks = false;
-    run->passing = true;
-    bs_status status = object->type->passed(run->objects[index], from, to, &asks, error);
-    run->passing = false;
+    bool in_instant = run->values.discretes[BS_DISCRETE_INSTANT] != 0;
+    if (in_instant) bs_put_discrete(run, BS_DISCRETE_INSTANT, 0);
+    run->objects.is_passing = true;
+    bs_status status = object->type->passed(run->objects.instances[index], from, to, &asks, error);
+    run->objects.is_passing = false;
+    if (in_instant) bs_put_discrete(run, BS_DISCRETE_INSTANT, 1);
     if (asks) *wake = true;
-
     return explain(run, index, status, error);
 }
 
 bs_status bs_objects_pass(bs_run *run, double from, double to, bool *wake, bs_error *error) {
-    for (uint32_t k = 0; k < run->object_count; k++) {
+    for (uint32_t k = 0; k < run->objects.created; k++) {
         bool asks = false;
         BS_TRY(bs_object_pass(run, k, from, to, &asks, error));
         uint32_t trigger = run->system->objects.items[k].trigger;
@@ -140,22 +137,22 @@ bs_status bs_objects_pass(bs_run *run, double from, double to, bool *wake, bs_er
 double bs_object_horizon(bs_run *run, uint32_t index, double time) {
     const bs_object_type *type = run->system->objects.items[index].type;
     if (!type->horizon) return INFINITY;
-    double horizon = type->horizon(run->objects[index], time);
+    double horizon = type->horizon(run->objects.instances[index], time);
     return horizon > time ? horizon : time + fmax(bs_time_slack(time), DBL_MIN);
 }
 
 double bs_objects_horizon(bs_run *run, double time) {
     double horizon = INFINITY;
-    for (uint32_t k = 0; k < run->object_count; k++)
+    for (uint32_t k = 0; k < run->objects.created; k++)
         horizon = fmin(horizon, bs_object_horizon(run, k, time));
     return horizon;
 }
 
-double bs_native_next_known(bs_run *run, const bool *slots) {
+double bs_run_next_known(bs_run *run, const bool *slots) {
     double time = run->frame.time;
     if (!slots) return fmin(bs_schedule_next(run), bs_objects_horizon(run, time));
     double next = bs_schedule_next_marked(run, slots);
-    for (uint32_t k = 0; k < run->object_count; k++) {
+    for (uint32_t k = 0; k < run->objects.created; k++) {
         uint32_t trigger = run->system->objects.items[k].trigger;
         if (trigger != BS_NONE && slots[run->system->triggers.items[trigger].slot])
             next = fmin(next, bs_object_horizon(run, k, time));

@@ -1,7 +1,6 @@
 /* Start values and guesses from an earlier result. */
 #include "engine/loops/implicit.h"
 #include "engine/run/parts.h"
-#include "engine/text/number.h"
 #include "engine/text/table.h"
 
 #include <stdlib.h>
@@ -20,8 +19,6 @@ static size_t variable_count(const bs_system *system) {
     return system->states.count + system->discretes.count;
 }
 
-bool bs_origin_resumes(const bs_origin *origin) { return origin && origin->resumes; }
-
 bs_origin *bs_origin_new(const bs_system *system, bool resumes) {
     size_t count = variable_count(system) + system->unknowns.count;
     bs_origin *origin = malloc(sizeof *origin + count * sizeof(double));
@@ -35,7 +32,7 @@ bs_origin *bs_origin_new(const bs_system *system, bool resumes) {
 static void put_variable(bs_run *run, size_t variable) {
     double value = run->origin->values[variable];
     if (isnan(value)) return;
-    run->states[variable] = value;
+    run->values.states[variable] = value;
     if (run->pinned) run->pinned[variable] = true;
 }
 
@@ -51,8 +48,9 @@ void bs_origin_apply(bs_run *run) {
             put_variable(run, system->initial_equations.items[k].state);
     for (uint32_t k = 0; k < system->unknowns.count; k++)
         if (isfinite(run->origin->values[variables + k]))
-            bs_implicit_set_guess(run->model, run->objects, k, run->origin->values[variables + k]);
-    run->frame.discrete_epoch++;
+            bs_implicit_set_guess(run->model, run->objects.instances, k,
+                                  run->origin->values[variables + k]);
+    bs_values_changed(run);
 }
 
 static bs_status place_moment(moment *m, const double *times, size_t rows, bs_error *error) {
@@ -67,7 +65,7 @@ static bs_status place_moment(moment *m, const double *times, size_t rows, bs_er
     else m->fraction = (m->time - times[m->row]) / (times[m->row + 1] - times[m->row]);
     if (m->fraction > 0 && m->origin->resumes)
         bs_log(
-            m->run->logger, "warning",
+            m->run->host.logger, "warning",
             "'%s' has no row at t = %.15g, so the states are interpolated linearly between %.15g "
             "and %.15g; name one of those times to start exactly",
             m->path, m->time, times[m->row], times[m->row + 1]);
@@ -161,13 +159,13 @@ static void warn_of_missing(const moment *m) {
     for (size_t k = 0; k < count; k++) {
         bs_label label = bs_variable_label(system, k);
         if (isnan(m->origin->values[k]) && (label.name || k < system->states.count))
-            bs_log(m->run->logger, "warning",
+            bs_log(m->run->host.logger, "warning",
                    "'%s' has no value for '%s', which keeps its own start value; make the result "
                    "with --record all",
                    m->path, bs_label_path(m->run->model, label).text);
     }
     if (m->origin->resumes && system->delays.count)
-        bs_log(m->run->logger, "warning",
+        bs_log(m->run->host.logger, "warning",
                "a result holds no delay's history, so '%s'%s gives 'initial' for the first delay; "
                "to go on exactly, use --checkpoint and --resume",
                bs_block_path(m->run->model, system->delays.items[0].block).text,
@@ -185,10 +183,7 @@ static bs_status take_values(moment *m, size_t count, bs_error *error) {
     if (!complete) BS_TRY(take_combinations(m, error));
     if (!complete) BS_TRY(take_by_signal(m, error));
     warn_of_missing(m);
-    if (!m->origin->resumes) return BS_OK;
-    char text[BS_NUMBER_SIZE];
-    bs_format_number(m->time, text);
-    return bs_run_configure(m->run, "start", text, error);
+    return m->origin->resumes ? bs_run_configure_number(m->run, "start", m->time, error) : BS_OK;
 }
 
 static bs_status load(bs_run *run, const char *path, double time, bool resumes, bs_error *error) {

@@ -1,26 +1,259 @@
-/* What the files of this folder offer each other. */
+/* What a run holds, and what the files of this folder offer each other. Each part of a run has one
+ * file that changes it; the others only read. Nothing outside this folder includes this. */
 #pragma once
 
-#include "engine/plan/fingerprint.h"
-#include "engine/run/run.h"
+#include "engine/run/master.h"
 
-#define BS_RUN_NEW(run, pointer, count)                                                            \
+#include <stdatomic.h>
+
+#define BS_RUN_ARRAY(run, pointer, count)                                                          \
     ((pointer) = bs_arena_allocate(&(run)->arena, count, sizeof *(pointer)))
 
-/* Cheaper than zeroing all of it. */
-static inline void bs_error_clear(bs_error *error) {
-    error->status = BS_OK;
-    error->line = error->column = 0;
-    error->file[0] = error->message[0] = 0;
-    memset(error->reserved, 0, sizeof error->reserved);
+/* values.c: what the frame points at, and the workspaces that evaluate it. */
+typedef struct bs_values {
+    double *states, *discretes; /* one array, indexed by variable */
+    double *unknowns;           /* guesses, then whatever engine/loops/ keeps there */
+    double *inputs, *parameters;
+    double *constants;        /* the results of BS_PHASE_CONSTANTS */
+    uint64_t constants_epoch; /* of the parameters that those follow from */
+    double *atol;             /* [states] with nominal values applied */
+    bs_fault fault;
+    bs_workspace *phases[BS_PHASES], *clocks[BS_MOST_CLOCK_TAPES];
+    bs_workspace **watchers; /* [plan->watcher_count] */
+    double *results;         /* scratch for the roots of any phase but the derivatives */
+} bs_values;
+
+/* rounds.c and instant.c: the triggers, and what happens to them at the present instant. */
+typedef struct bs_rounds {
+    double *watched;      /* [triggers] as last settled */
+    uint8_t *flags;       /* [triggers] */
+    double *values;       /* [2 * updates] */
+    uint32_t *updates;    /* [updates] scratch */
+    uint32_t *winners;    /* [variables] scratch, if the plan is contested */
+    bs_latch_move *moves; /* [latches] scratch */
+    bool *standing;       /* [latches] scratch, all false between uses */
+    bs_indices located;   /* the relations that the driver has stopped for */
+    bs_indices ready;     /* the triggers that fire in the next round */
+    bs_indices edges;     /* those that fire in the next tick */
+    bs_indices firing;    /* those that fire now */
+    bs_indices fired;     /* those that have fired in this instant's rounds */
+    bs_indices switched;  /* the relations that have changed at this instant */
+    double *earlier;      /* [relations] their values before it */
+    bool *is_switched;    /* [relations] */
+    size_t undefined;     /* how many conditions are NaN */
+    unsigned changes;     /* BS_FEEDS_... of all that has changed since the driver last heard */
+    bool unsettled;       /* relations or watched values may be out of date */
+    bool is_open;         /* the values before the instant have been taken */
+    bool from_outside;    /* it was opened to change a parameter or an input */
+    bool is_last;         /* the run ends with it */
+} bs_rounds;
+
+/* output.c */
+typedef struct bs_outlets {
+    BS_ARRAY(bs_sink) sinks;
+    size_t begun;
+    bool is_trial; /* nothing reaches the sinks, and the grid stays where it is */
+} bs_outlets;
+
+/* objects.c */
+typedef struct bs_objects {
+    void **instances;
+    size_t created, started;
+    double *sampled_states; /* [states] scratch */
+    bool is_passing;        /* so samples come from the driver, and not from the frame */
+} bs_objects;
+
+/* driving.c */
+typedef struct bs_driving {
+    const bs_solver_type *type, *successor;
+    const bs_driver *driver;
+    const bs_master *master; /* NULL without co-simulation */
+    void *driver_self, *master_self;
+    bool is_in_charge; /* the driver has been started since the run was */
+    atomic_bool interrupted;
+    unsigned polls;
+    double deadline; /* by the wall clock */
+} bs_driving;
+
+/* configure.c: the memory of the present settings, and those for the next start. */
+typedef struct bs_configuration {
+    bs_arena present, next;
+    bs_value *simulation; /* for the next start; NULL if nothing has been set */
+    bs_economy economy;
+} bs_configuration;
+
+/* origin.c: values from an earlier result or a checkpoint. */
+typedef struct bs_origin {
+    bool resumes;    /* the run goes on from there, and the events at its start have happened */
+    double time;     /* of a checkpoint; NaN: the start time */
+    double values[]; /* for the variables, then the unknowns; NaN where there is none */
+} bs_origin;
+
+struct bs_run {
+    /* What all the parts read. */
+    const bs_model *model;
+    const bs_system *system;
+    const bs_plan *plan;
+    bs_arena arena;
+    bs_life stage;
+    bs_settings settings;
+    bs_statistics statistics;
+    bs_frame frame;
+    bs_host host;
+
+    bs_values values;
+    bs_objects objects;
+    bs_rounds rounds;
+    struct bs_schedule *schedule;
+    struct bs_pileup *pileup;
+    struct bs_recorder *recorder;
+    bs_outlets output;
+    bs_driving driving;
+    bs_configuration configuration;
+    bs_origin *origin; /* may be NULL */
+    bool *pinned;      /* initialize.c: [variables] no longer follows its start value */
+    struct bs_culprits *culprits;
+    struct bs_readings *readings;
+};
+
+static inline bool bs_is_running(const bs_run *run) { return run->stage == BS_RUN_RUNNING; }
+
+/* ---- run.c ---- */
+
+/* A start has two halves: the settings, the objects and the initial values; and then the first
+ * instant, the sinks and the driver. */
+bs_status bs_run_prepare(bs_run *run, bs_error *error);
+bs_status bs_run_launch(bs_run *run, bs_error *error);
+
+/* A public call that does work. Its time is counted, and its failure ends the run. */
+typedef struct bs_effort {
+    double began;
+    bs_error failure;
+} bs_effort;
+
+/* Returns the error for the work to fill. */
+bs_error *bs_effort_begin(bs_effort *effort);
+bs_status bs_effort_end(bs_effort *effort, bs_run *run, bs_status status, bs_error *error);
+
+/* ---- configure.c ---- */
+
+/* Makes the settings for the next start the present ones. */
+bs_status bs_take_settings(bs_run *run, bs_error *error);
+
+/* ---- values.c ---- */
+
+bool bs_values_init(bs_run *run);
+void bs_values_free(bs_run *run);
+/* Evaluates and checks all that follows from the parameters. */
+bs_status bs_values_take_parameters(bs_run *run, bs_error *error);
+
+/* Tapes keep what they have made of the discretes until this is called. */
+static inline void bs_values_changed(bs_run *run) { run->frame.discrete_epoch++; }
+
+static inline void bs_put_discrete(bs_run *run, uint32_t slot, double value) {
+    run->values.discretes[slot] = value;
+    bs_values_changed(run);
+}
+
+/* A function that was merely not defined has given NaN, which says enough. */
+static inline void bs_forget_retry(bs_run *run) {
+    if (run->values.fault.status == BS_RETRY) run->values.fault.status = BS_OK;
+}
+
+static inline bs_status bs_run_tape(bs_run *run, bs_workspace *workspace, const bs_frame *frame,
+                                    double *results, bs_error *error) {
+    bs_tape_run(workspace, frame, results);
+    if (run->values.fault.status == BS_FAILED) return bs_run_report_fault(run, error);
+    run->values.fault.status = BS_OK;
+    return BS_OK;
+}
+
+static inline bs_status bs_run_phase(bs_run *run, bs_phase phase, double *results,
+                                     bs_error *error) {
+    if (!run->values.phases[phase]) return BS_OK;
+    return bs_run_tape(run, run->values.phases[phase], &run->frame, results, error);
 }
 
 /* Whether a value has jumped by more than rounding, where values of the size `scale` occur. */
 bool bs_has_jumped(const bs_run *run, double before, double after, double scale);
 
+/* ---- initialize.c ---- */
+
+/* Gives every variable a consistent value at the start time, before any event. */
+bs_status bs_run_initialize(bs_run *run, bs_error *error);
+
+/* ---- origin.c ---- */
+
+/* With no values. NULL if memory runs out. */
+bs_origin *bs_origin_new(const bs_system *system, bool resumes);
+/* Puts its values in place of start values and guesses. */
+void bs_origin_apply(bs_run *run);
+
+/* ---- instant.c ---- */
+
+/* The first instant, which no driver leads up to. */
+bs_status bs_instant_first(bs_run *run, bs_error *error);
+/* Opens the instant, and then moves the states. Outputs that have no value there keep the ones
+ * from before. */
+bs_status bs_instant_displace(bs_run *run, const double *states, bs_error *error);
+
+/* ---- rounds.c, settle.c ---- */
+
+/* An instant in progress. */
+typedef struct bs_happening {
+    bs_run *run;
+    const bs_evaluator *evaluator;
+    void *self; /* the evaluator's */
+    bs_error *error;
+    size_t round_count;
+    uint32_t failure; /* a trigger that fails the run, or BS_NONE */
+    bool stopping;    /* a `stop` event has fired */
+} bs_happening;
+
+/* Evaluates the whole model by its tapes; `self` is the run. */
+extern const bs_evaluator bs_tape_evaluator;
+
+static inline bs_happening bs_happening_on_tapes(bs_run *run, bs_error *error) {
+    return (bs_happening){run, &bs_tape_evaluator, run, error, .failure = BS_NONE};
+}
+
+/* `states` may be NULL, for all of them. */
+static inline void bs_expose(const bs_happening *now, const bs_indices *states) {
+    if (!now->evaluator->expose) return;
+    now->evaluator->expose(now->self, states ? states->items : NULL, states ? states->count : 0);
+}
+
+static inline void bs_rounds_note(bs_run *run, unsigned feeds) {
+    run->rounds.changes |= feeds | BS_FEEDS_ANYTHING;
+    if (feeds & BS_FEEDS_SETTLE) run->rounds.unsettled = true;
+}
+
+bool bs_rounds_init(bs_run *run);
+void bs_rounds_start(bs_run *run);
+/* Empties the lists of what has been located, has fired and has switched. */
+void bs_rounds_forget(bs_rounds *rounds);
+/* Gives relations, latches and watched values their values, and queues what that triggers. */
+bs_status bs_settle(const bs_happening *now);
+/* Rounds, the tick, and rounds again, until nothing is left to fire. */
+bs_status bs_rounds_run(bs_happening *now);
+/* Fails on a condition that has no value. */
+bs_status bs_rounds_check_conditions(const bs_happening *now);
+/* Fails with the message of now->failure, if there is one. */
+bs_status bs_rounds_report_failure(const bs_happening *now);
+/* Fires the triggers that belong to initialisation. */
+bs_status bs_rounds_fire_initial(bs_run *run, bs_error *error);
+/* Ends initialisation. Unless the run is `resumed`, armed triggers fire at the first instant. */
+void bs_rounds_arm(bs_run *run, bool resumed);
+void bs_rounds_transfer(bs_run *run, bs_archive *archive);
+
+/* The triggers' watched values, among the results of BS_PHASE_SETTLE. */
+static inline const double *bs_settled_watched(const bs_run *run) {
+    return run->values.results + run->system->relations.count + run->system->latches.count;
+}
+
 /* ---- schedule.c ---- */
 
-bs_schedule *bs_schedule_new(bs_run *run);
+struct bs_schedule *bs_schedule_new(bs_run *run);
 /* Takes periods and origins from the constants. A tick at the present time comes if `with_now`. */
 void bs_schedule_start(bs_run *run, bool with_now);
 void bs_schedule_relation(bs_run *run, uint32_t relation);
@@ -32,90 +265,53 @@ void bs_schedule_close(bs_run *run);
 double bs_schedule_next_marked(const bs_run *run, const bool *slots);
 void bs_schedule_transfer(bs_run *run, bs_archive *archive);
 
-/* ---- rounds.c ---- */
-
-bool bs_rounds_init(bs_run *run);
-void bs_rounds_start(bs_run *run);
-/* Empties the lists of what has fired and switched. */
-void bs_rounds_forget(bs_rounds *rounds);
-/* Fires the triggers that belong to initialisation. */
-bs_status bs_rounds_fire_initial(bs_run *run, bs_error *error);
-/* Ends initialisation. Unless the run is `resumed`, armed triggers fire at the first instant. */
-void bs_rounds_arm(bs_run *run, bool resumed);
-/* Notes that a variable has a new value. */
-void bs_rounds_note(bs_run *run, uint32_t variable);
-bs_status bs_instant_open(bs_run *run, const bs_evaluator *evaluator, void *self, bs_error *error);
-/* bs_instant_handle, which settles only if rounds.unsettled says so or a relation is due. */
-bs_status bs_instant_run(bs_run *run, const bs_evaluator *evaluator, void *self, bs_error *error);
-void bs_rounds_transfer(bs_run *run, bs_archive *archive);
-
-/* ---- evaluator.c ---- */
-
-/* Evaluates the whole model by its tapes; `self` is the run. */
-extern const bs_evaluator bs_tape_evaluator;
-/* Whether every `when` has a value at the frame. It changes nothing. */
-bool bs_conditions_are_defined(bs_run *run);
-
-/* Whether some `when` would turn true with these states. It changes nothing. */
-bool bs_event_is_due(bs_run *run, const double *states);
-
-/* Runs a tape on the run's frame. What a function could not give is NaN. */
-static inline bs_status bs_run_tape(bs_run *run, bs_workspace *workspace, const bs_frame *frame,
-                                    double *results, bs_error *error) {
-    bs_tape_run(workspace, frame, results);
-    if (run->fault.status == BS_FAILED) return bs_run_report_fault(run, error);
-    run->fault.status = BS_OK;
-    return BS_OK;
-}
-
-static inline bs_status bs_run_phase(bs_run *run, bs_phase phase, double *results,
-                                     bs_error *error) {
-    if (!run->workspaces[phase]) return BS_OK;
-    return bs_run_tape(run, run->workspaces[phase], &run->frame, results, error);
-}
-
-/* At the very time T, `t > T` already holds, so `t > 0 ? sin(t) / t : 1` has no value there. While
- * this is on, comparisons of the time are evaluated exactly. False if that would change nothing. */
-bool bs_compare_time_exactly(bs_run *run, bool on);
-/* Gives the `values` that are not finite what a tape gives with relations as they stand, or else
- * with the time compared exactly. `scratch` is as long as they are. */
-bs_status bs_run_unguarded(bs_run *run, bs_phase phase, const bs_frame *frame, double *values,
-                           double *scratch, bs_error *error);
-
-/* ---- blame.c ---- */
-
-/* The block that first makes `node` not finite, or `fallback` if that cannot be told. */
-uint32_t bs_run_culprit(bs_run *run, bs_id node, uint32_t fallback);
-/* Such as "the event 'h < 0'". */
-bs_path bs_trigger_name(const bs_run *run, uint32_t trigger);
-bs_path bs_relation_name(const bs_run *run, uint32_t relation);
-
-/* ---- guard.c ---- */
+/* ---- pileup.c ---- */
 
 /* How far an argument is from the nearest one at which the relation changes. */
 double bs_boundary_distance(const bs_graph *graph, const bs_relation *relation, double argument);
 /* How far a condition may stray before that means anything. */
 double bs_pileup_tolerance(const bs_settings *settings);
-bs_pileup *bs_pileup_new(bs_run *run);
+struct bs_pileup *bs_pileup_new(bs_run *run);
 void bs_pileup_start(bs_run *run);
 /* Tells a new or rolled-back driver every bound, at the next review. */
 void bs_pileup_renew(bs_run *run);
+/* Before an instant: looks at the motion that leads up to the located relations. */
+void bs_pileup_approach(bs_run *run);
+/* After it: fails on chatter and on events that pile up. */
+bs_status bs_pileup_review(bs_run *run, bool restarted, bs_error *error);
 void bs_pileup_transfer(bs_run *run, bs_archive *archive);
+
+/* ---- domain.c ---- */
+
+/* Gives the `values` that are not finite what a tape gives with relations as they stand, or else
+ * with the time compared exactly. `scratch` is as long as they are. */
+bs_status bs_run_unguarded(bs_run *run, bs_phase phase, const bs_frame *frame, double *values,
+                           double *scratch, bs_error *error);
 
 /* ---- record.c ---- */
 
-bs_recorder *bs_recorder_new(bs_run *run);
+struct bs_recorder *bs_recorder_new(bs_run *run);
 /* The grid goes on from the frame's time. */
 void bs_record_start(bs_run *run);
 /* Whether an instant at the frame's time could need the columns from before it. */
 bool bs_record_needs_before(const bs_run *run);
+bs_status bs_record_before(bs_run *run, bs_error *error);
+/* Whether some of those are NaN; bs_record_mend then takes them from the frame instead. */
+bool bs_record_needs_mending(const bs_run *run);
+bs_status bs_record_mend(bs_run *run, bs_error *error);
 /* Whether the instant, as it has gone, could need the columns. */
 bool bs_record_needs_after(const bs_run *run, bool last);
 bs_status bs_record_after(bs_run *run, bool last, bs_error *error);
 /* Sends the row that was kept back in case more happened at its time. */
 bs_status bs_record_flush(bs_run *run, bs_error *error);
-/* The columns at the frame, with guarded domains taken as they stand. */
-bs_status bs_record_evaluate(bs_run *run, double *values, bs_error *error);
+
+/* ---- output.c ---- */
+
+bs_status bs_output_row(bs_run *run, double time, const double *values, bs_error *error);
+bs_status bs_output_event(bs_run *run, double time, uint32_t block, bool timed, bs_error *error);
+/* `outcome` is the run's failure so far, and gets the sinks' first one if there was none. */
+void bs_output_end(bs_run *run, bs_error *outcome);
+void bs_output_free(bs_run *run);
 
 /* ---- objects.c ---- */
 
@@ -125,54 +321,33 @@ bs_status bs_objects_start(bs_run *run, bs_error *error);
 bs_status bs_objects_initialized(bs_run *run, bs_error *error);
 bs_status bs_objects_finish(bs_run *run, bs_error *error);
 bs_status bs_objects_transfer(bs_run *run, bs_archive *archive, bs_error *error);
+double bs_objects_horizon(bs_run *run, double time);
+/* The host's `sample`. */
+bs_status bs_objects_sample(bs_run *run, uint32_t object, double time, double *values,
+                            bs_error *error);
 
-/* ---- initialize.c ---- */
-
-/* Evaluates and checks all that follows from the parameters. */
-bs_status bs_run_take_parameters(bs_run *run, bs_error *error);
-/* Gives every variable a consistent value at the start time, before any event. */
-bs_status bs_run_initialize(bs_run *run, bs_error *error);
-
-/* ---- native.c ---- */
+/* ---- driving.c ---- */
 
 extern const bs_driver bs_stepping_driver;
-/* Puts `type` in charge from the frame on. */
-bs_status bs_driver_begin(bs_run *run, const bs_solver_type *type, bs_error *error);
-void bs_driver_destroy(bs_run *run);
-bs_status bs_native_transfer(bs_run *run, bs_archive *archive, bs_error *error);
+/* Makes the master if the model needs one, and sets the deadline. */
+bs_status bs_driving_prepare(bs_run *run, bs_error *error);
+/* Goes on to `time` and handles the instant there. */
+bs_status bs_driving_advance(bs_run *run, double time, bs_error *error);
+/* Destroys the master, the driver and the objects, which are made for the present settings. */
+void bs_driving_dismiss(bs_run *run);
 
-/* ---- run.c, access.c ---- */
+/* ---- blame.c ---- */
 
-/* The first half of a start: the settings, the objects and the initial values. */
-bs_status bs_run_prepare(bs_run *run, bs_error *error);
-/* The second half: the first instant, the sinks and the driver. */
-bs_status bs_run_launch(bs_run *run, bs_error *error);
-/* Begins the sinks that have not begun. */
-bs_status bs_run_begin_sinks(bs_run *run, bs_error *error);
-/* Makes whatever a sink returned BS_OK or BS_FAILED, with a message. */
-bs_status bs_sink_status(bs_status status, bs_error *error);
-/* Ends a public call that `began` on the wall clock. If `status` is a failure, it ends the run. */
-bs_status bs_run_leave(bs_run *run, double began, bs_status status, bs_error *failure,
-                       bs_error *error);
-/* Refuses parameters that have been changed to bad values, and leaves the run as it is. */
-bs_status bs_run_check_changes(bs_run *run, bs_error *error);
-/* Handles the event that changing parameters or inputs has opened. */
-bs_status bs_run_take_changes(bs_run *run, bs_error *error);
-/* Both of those, from a public call. */
-bs_status bs_run_catch_up(bs_run *run, bs_error *error);
-void bs_readings_free(bs_reading *readings);
+struct bs_culprits *bs_culprits_new(bs_run *run);
+void bs_culprits_start(bs_run *run);
+/* Whether the block that first put a NaN in this discrete is still to be found. */
+bool bs_culprit_is_wanted(const bs_run *run, uint32_t slot);
+/* Remembers the block that first makes `node` NaN, or `fallback` if that cannot be told. */
+void bs_culprit_find(bs_run *run, uint32_t slot, bs_id node, uint32_t fallback);
+/* Such as "the event 'h < 0'". */
+bs_path bs_trigger_name(const bs_run *run, uint32_t trigger);
+bs_path bs_relation_name(const bs_run *run, uint32_t relation);
 
-/* ---- origin.c ---- */
+/* ---- access.c ---- */
 
-struct bs_origin {
-    bool resumes;
-    double time;     /* of a checkpoint; NaN: the start time */
-    double values[]; /* for the variables, then the unknowns; NaN where there is none */
-};
-
-/* With no values. NULL if memory runs out. */
-bs_origin *bs_origin_new(const bs_system *system, bool resumes);
-/* Puts values from an earlier result in place of start values and guesses. */
-void bs_origin_apply(bs_run *run);
-/* Whether the run goes on from such a result, whose events at the start time have happened. */
-bool bs_origin_resumes(const bs_origin *origin);
+void bs_readings_free(struct bs_readings *readings);

@@ -21,24 +21,22 @@ typedef struct history {
     uint8_t padding; /* so that a checkpoint has no stray bytes */
 } history;
 
-struct bs_pileup {
+typedef struct bs_pileup {
     history *relations;
     double last_instant;
     uint32_t stalled;
     uint32_t era; /* counts the changes of the continuous system */
     bool renewing, warned;
-};
+} bs_pileup;
 
-typedef struct review {
-    bs_run *run;
-    const bs_prober *prober;
-    void *self;
-} review;
+static void probe(const bs_run *run, uint32_t relation, double *argument, double *slope) {
+    run->driving.driver->probe(run->driving.driver_self, relation, argument, slope);
+}
 
 bs_pileup *bs_pileup_new(bs_run *run) {
     bs_pileup *pileup = NULL;
-    bool made = BS_RUN_NEW(run, pileup, 1) &&
-                BS_RUN_NEW(run, pileup->relations, run->system->relations.count);
+    bool made = BS_RUN_ARRAY(run, pileup, 1) &&
+                BS_RUN_ARRAY(run, pileup->relations, run->system->relations.count);
     return made ? pileup : NULL;
 }
 
@@ -65,18 +63,18 @@ void bs_pileup_transfer(bs_run *run, bs_archive *archive) {
             pileup->relations[k].bound = UNBOUNDED;
 }
 
-static void narrow(const review *r, uint32_t relation) {
-    const history *past = &r->run->pileup->relations[relation];
+static void narrow(const bs_run *run, uint32_t relation) {
+    const history *past = &run->pileup->relations[relation];
     double edge = past->boundary + past->depth, low = -INFINITY, high = INFINITY;
     if (past->bound) *(past->depth < 0 ? &low : &high) = edge;
-    r->prober->narrow(r->self, relation, low, high);
+    run->driving.driver->narrow(run->driving.driver_self, relation, low, high);
 }
 
-static void lift(const review *r, uint32_t relation) {
-    history *past = &r->run->pileup->relations[relation];
+static void lift(const bs_run *run, uint32_t relation) {
+    history *past = &run->pileup->relations[relation];
     if (!past->bound) return;
     past->bound = UNBOUNDED;
-    narrow(r, relation);
+    narrow(run, relation);
 }
 
 double bs_pileup_tolerance(const bs_settings *settings) {
@@ -112,14 +110,13 @@ typedef struct motion {
 } motion;
 
 /* False unless it has crossed its boundary just now, rather than jumped over it. */
-static bool find_motion(const review *r, uint32_t index, motion *found) {
-    const bs_run *run = r->run;
+static bool find_motion(const bs_run *run, uint32_t index, motion *found) {
     const bs_relation *relation = &run->system->relations.items[index];
-    double change = run->discretes[relation->slot] - run->rounds.earlier[index], slope = 0;
+    double change = run->values.discretes[relation->slot] - run->rounds.earlier[index], slope = 0;
     if (relation->scale || !(fabs(change) > 0)) return false;
     bool falls = relation->op == BS_LESS || relation->op == BS_LESS_EQUAL;
     found->direction = (change > 0) != falls ? 1 : -1;
-    r->prober->probe(r->self, index, &found->argument, &slope);
+    probe(run, index, &found->argument, &slope);
     found->onward = slope * found->direction;
     double distance = bs_boundary_distance(&run->system->graph, relation, found->argument);
     /* The speed before the event is no longer known, and may have been much greater. */
@@ -136,26 +133,24 @@ static bs_status fail_chattering(const bs_run *run, uint32_t relation, bs_error 
 }
 
 /* Probing costs a derivative, so only a few of a long run of hasty changes are looked at. */
-static bool is_sliding(const review *r, uint32_t relation, bool continuous_changed) {
-    const bs_run *run = r->run;
+static bool is_sliding(const bs_run *run, uint32_t relation, bool restarted) {
     history *past = &run->pileup->relations[relation];
     double gap = run->frame.time - past->last_change;
     past->last_change = run->frame.time;
     past->hasty_changes = is_hasty(run, gap) ? past->hasty_changes + 1 : 0;
     motion found;
-    bool reversed = past->hasty_changes % 256 / SLIDING_CHANGES == 2 && continuous_changed &&
-                    find_motion(r, relation, &found) && found.onward < 0;
+    bool reversed = past->hasty_changes % 256 / SLIDING_CHANGES == 2 && restarted &&
+                    find_motion(run, relation, &found) && found.onward < 0;
     past->reversals = reversed ? past->reversals + 1 : 0;
     return past->reversals >= SLIDING_CHANGES;
 }
 
 /* Resets can keep each other going at the level of rounding, far below the tolerance. */
-static bool is_below_tolerance(const review *r, uint32_t relation, double gap) {
-    const bs_run *run = r->run;
+static bool is_below_tolerance(const bs_run *run, uint32_t relation, double gap) {
     const bs_relation *found = &run->system->relations.items[relation];
     if (found->scale || !feeds_reset(run, relation) || !is_hasty(run, gap)) return false;
     double argument = 0, slope = 0;
-    r->prober->probe(r->self, relation, &argument, &slope);
+    probe(run, relation, &argument, &slope);
     return slope != 0 &&
            fabs(slope) * gap + fabs(argument) < 0.1 * bs_pileup_tolerance(&run->settings);
 }
@@ -175,8 +170,7 @@ static bs_status fail_piling_up(const bs_run *run, uint32_t relation, double gap
                        bs_relation_name(run, relation).text, gap);
 }
 
-static bs_status check_rate(const review *r, uint32_t relation, bs_error *error) {
-    const bs_run *run = r->run;
+static bs_status check_rate(const bs_run *run, uint32_t relation, bs_error *error) {
     history *past = &run->pileup->relations[relation];
     if (++past->changes < WINDOW) return BS_OK;
     const bs_settings *settings = &run->settings;
@@ -185,17 +179,20 @@ static bs_status check_rate(const review *r, uint32_t relation, bs_error *error)
         1e-9 * (now - settings->start) + 1e-12 * fmin(settings->stop - settings->start, 1);
     past->changes = 0;
     past->window_start = now;
-    if (is_below_tolerance(r, relation, gap)) past->crowded_windows += CROWDED_WINDOWS / 2;
+    if (is_below_tolerance(run, relation, gap)) past->crowded_windows += CROWDED_WINDOWS / 2;
     else past->crowded_windows = gap < crowded ? past->crowded_windows + 1 : 0;
     if (gap == 0 || (gap > 4 * bs_time_slack(now) && past->crowded_windows < CROWDED_WINDOWS))
         return BS_OK;
     return fail_piling_up(run, relation, gap, error);
 }
 
-void bs_pileup_approach(bs_run *run, uint32_t relation, const bs_prober *prober, void *self) {
-    double argument = 0;
-    if (feeds_reset(run, relation))
-        prober->probe(self, relation, &argument, &run->pileup->relations[relation].approach);
+void bs_pileup_approach(bs_run *run) {
+    for (size_t k = 0; k < run->rounds.located.count; k++) {
+        uint32_t relation = run->rounds.located.items[k];
+        double argument = 0;
+        if (feeds_reset(run, relation))
+            probe(run, relation, &argument, &run->pileup->relations[relation].approach);
+    }
 }
 
 /* A bounce smaller than the solver's error can seem to land while it is still rising. Reversing
@@ -206,32 +203,31 @@ static bool is_unresolved(const bs_run *run, const history *past, const motion *
            (past->rebound > 0 && height < 100 * bs_pileup_tolerance(&run->settings));
 }
 
-static void bound(const review *r, uint32_t trigger, uint32_t relation) {
-    history *past = &r->run->pileup->relations[relation];
+static void bound(const bs_run *run, uint32_t trigger, uint32_t relation) {
+    history *past = &run->pileup->relations[relation];
     motion found;
-    if (past->bound || !find_motion(r, relation, &found)) return;
-    bool unresolved = found.onward > 0 && is_unresolved(r->run, past, &found);
+    if (past->bound || !find_motion(run, relation, &found)) return;
+    bool unresolved = found.onward > 0 && is_unresolved(run, past, &found);
     past->rebound = fmax(-found.onward, 0);
-    past->rebound_time = r->run->frame.time;
+    past->rebound_time = run->frame.time;
     if (!unresolved && !(found.onward <= 0)) return;
     past->bound = found.onward == 0 ? STOPPED : TURNED_BACK;
     past->trigger = trigger;
-    past->era = r->run->pileup->era;
+    past->era = run->pileup->era;
     past->boundary = found.argument;
-    past->depth = found.direction * bs_pileup_tolerance(&r->run->settings);
-    narrow(r, relation);
+    past->depth = found.direction * bs_pileup_tolerance(&run->settings);
+    narrow(run, relation);
 }
 
 /* Bounds the relations that made a `when` fire, if its event has turned them back. */
-static void watch_condition(const review *r, uint32_t trigger) {
+static void watch_condition(const bs_run *run, uint32_t trigger) {
     enum { MOST_NODES = 256 };
-    const bs_run *run = r->run;
     bs_id nodes[MOST_NODES] = {run->system->triggers.items[trigger].watched};
     for (size_t k = 0, count = 1; k < count; k++) {
         const bs_node *node = &run->system->graph.nodes.items[nodes[k]];
         if (node->op == BS_OP_HOLD) {
             uint32_t relation = run->plan->slot_relations[node->b];
-            if (run->rounds.is_switched[relation]) bound(r, trigger, relation);
+            if (run->rounds.is_switched[relation]) bound(run, trigger, relation);
         } else if (node->op != BS_OP_SAMPLE) {
             for (unsigned j = 0; j < bs_operand_count(node->op) && count < MOST_NODES; j++)
                 nodes[count++] = node->operands[j];
@@ -253,48 +249,12 @@ static bs_status check_progress(const bs_run *run, bs_error *error) {
                        bs_trigger_name(run, trigger).text);
 }
 
-bs_status bs_pileup_review(bs_run *run, bool continuous_changed, const bs_prober *prober,
-                           void *self, bs_error *error) {
-    const review r = {run, prober, self};
-    const bs_rounds *rounds = &run->rounds;
-    for (uint32_t k = 0; run->pileup->renewing && k < run->system->relations.count; k++)
-        if (!run->system->relations.items[k].scale) narrow(&r, k);
-    run->pileup->renewing = false;
-    run->pileup->era += continuous_changed;
-    if (run->done) return BS_OK;
-    for (size_t k = 0; k < rounds->switched.count; k++) {
-        uint32_t relation = rounds->switched.items[k];
-        lift(&r, relation);
-        if (has_run_down(run, relation))
-            return fail_piling_up(run, relation,
-                                  run->frame.time - run->pileup->relations[relation].last_change,
-                                  error);
-        if (is_sliding(&r, relation, continuous_changed))
-            return fail_chattering(run, relation, error);
-        BS_TRY(check_rate(&r, relation, error));
-    }
-    for (size_t k = 0; continuous_changed && k < rounds->fired.count; k++) {
-        uint32_t index = rounds->fired.items[k];
-        const bs_trigger *trigger = &run->system->triggers.items[index];
-        /* One that belongs to initialisation holds a mode, and need not become false again. */
-        if (trigger->kind == BS_TRIGGER_WHEN && !(trigger->flags & BS_EVENT_INITIAL) &&
-            rounds->watched[index] != 0)
-            watch_condition(&r, index);
-    }
-    for (size_t k = 0; k < rounds->switched.count; k++)
-        run->pileup->relations[rounds->switched.items[k]].approach = 0;
-    if (rounds->fired.count) BS_TRY(check_progress(run, error));
-    bs_rounds_forget(&run->rounds);
-    return BS_OK;
-}
-
-bs_status bs_pileup_sank(bs_run *run, uint32_t relation, const bs_prober *prober, void *self,
-                         bs_error *error) {
-    const review r = {run, prober, self};
+/* For a relation that was located but has not switched: fails, or warns and lifts its bound. */
+static bs_status check_sinking(const bs_run *run, uint32_t relation, bs_error *error) {
     const history *past = &run->pileup->relations[relation];
-    if (!past->bound || run->done) return BS_OK;
+    if (!past->bound) return BS_OK;
     double argument = 0, slope = 0;
-    prober->probe(self, relation, &argument, &slope);
+    probe(run, relation, &argument, &slope);
     if (!((argument - past->boundary) / past->depth > 0.5)) return BS_OK;
     const bs_trigger *trigger = &run->system->triggers.items[past->trigger];
     bs_path name = bs_trigger_name(run, past->trigger);
@@ -306,13 +266,45 @@ bs_status bs_pileup_sank(bs_run *run, uint32_t relation, const bs_prober *prober
                            name.text);
     /* After another event, moving on may well be meant. */
     bool unprompted = past->era == run->pileup->era && run->rounds.watched[past->trigger] != 0;
-    if (unprompted && !run->pileup->warned && !run->quiet) {
+    if (unprompted && !run->pileup->warned && !run->output.is_trial) {
         run->pileup->warned = true;
-        bs_log(run->logger, "warning",
+        bs_log(run->host.logger, "warning",
                "at t = %.15g: %s: %s stopped the motion, but it now goes further in, and the event "
                "cannot fire again; if it should rest there, add a mode for that",
                run->frame.time, bs_block_path(run->model, trigger->block).text, name.text);
     }
-    lift(&r, relation);
+    lift(run, relation);
     return BS_OK;
+}
+
+bs_status bs_pileup_review(bs_run *run, bool restarted, bs_error *error) {
+    const bs_rounds *rounds = &run->rounds;
+    for (size_t k = 0; k < rounds->located.count; k++)
+        if (!rounds->is_switched[rounds->located.items[k]])
+            BS_TRY(check_sinking(run, rounds->located.items[k], error));
+    for (uint32_t k = 0; run->pileup->renewing && k < run->system->relations.count; k++)
+        if (!run->system->relations.items[k].scale) narrow(run, k);
+    run->pileup->renewing = false;
+    run->pileup->era += restarted;
+    for (size_t k = 0; k < rounds->switched.count; k++) {
+        uint32_t relation = rounds->switched.items[k];
+        lift(run, relation);
+        if (has_run_down(run, relation))
+            return fail_piling_up(run, relation,
+                                  run->frame.time - run->pileup->relations[relation].last_change,
+                                  error);
+        if (is_sliding(run, relation, restarted)) return fail_chattering(run, relation, error);
+        BS_TRY(check_rate(run, relation, error));
+    }
+    for (size_t k = 0; restarted && k < rounds->fired.count; k++) {
+        uint32_t index = rounds->fired.items[k];
+        const bs_trigger *trigger = &run->system->triggers.items[index];
+        /* One that belongs to initialisation holds a mode, and need not become false again. */
+        if (trigger->kind == BS_TRIGGER_WHEN && !(trigger->flags & BS_EVENT_INITIAL) &&
+            rounds->watched[index] != 0)
+            watch_condition(run, index);
+    }
+    for (size_t k = 0; k < rounds->switched.count; k++)
+        run->pileup->relations[rounds->switched.items[k]].approach = 0;
+    return rounds->fired.count ? check_progress(run, error) : BS_OK;
 }

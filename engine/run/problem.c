@@ -39,7 +39,7 @@ static bs_status recover(bs_run_problem *self, const bs_frame *frame, double *ra
 
 static bs_status evaluate(bs_run_problem *self, const bs_frame *frame, double *rates) {
     bs_run *run = self->run;
-    bs_workspace *workspace = run->workspaces[BS_PHASE_DERIVATIVES];
+    bs_workspace *workspace = run->values.phases[BS_PHASE_DERIVATIVES];
     BS_TRY(bs_run_tape(run, workspace, frame, rates, &self->failure));
     return all_finite(rates, self->problem.size) ? BS_OK : recover(self, frame, rates);
 }
@@ -55,7 +55,8 @@ static bs_status unchecked_derivative(bs_problem *problem, double time, const do
                                       double *rates) {
     bs_run_problem *self = (bs_run_problem *)problem;
     problem->statistics->rhs_evaluations++;
-    bs_tape_run(self->run->workspaces[BS_PHASE_DERIVATIVES], frame_at(self, time, states), rates);
+    bs_tape_run(self->run->values.phases[BS_PHASE_DERIVATIVES], frame_at(self, time, states),
+                rates);
     return BS_OK;
 }
 
@@ -88,8 +89,8 @@ static bs_status jacobian(bs_problem *problem, double time, const double *states
 
     problem->statistics->jacobian_evaluations++;
     bs_jacobian_evaluate(self->jacobian, frame_at(self, time, states), values);
-    if (run->fault.status == BS_FAILED) return bs_run_report_fault(run, &self->failure);
-    run->fault.status = BS_OK;
+    if (run->values.fault.status == BS_FAILED) return bs_run_report_fault(run, &self->failure);
+    run->values.fault.status = BS_OK;
     size_t count = entries->starts[entries->rows];
     if (all_finite(values, count)) return BS_OK;
     for (size_t k = 0; k < count; k++)
@@ -98,7 +99,7 @@ static bs_status jacobian(bs_problem *problem, double time, const double *states
 }
 
 void bs_problem_hand_over(bs_problem *problem, const bs_solver_type *successor) {
-    ((bs_run_problem *)problem)->run->successor = successor;
+    bs_run_hand_over(((bs_run_problem *)problem)->run, successor);
 }
 
 bool bs_problem_init(bs_run_problem *self, bs_run *run) {
@@ -106,10 +107,10 @@ bool bs_problem_init(bs_run_problem *self, bs_run *run) {
     bool checked = run->plan->derivatives_may_fail;
     self->run = run;
     self->problem = (bs_problem){.size = size,
-                                 .atol = run->atol,
+                                 .atol = run->values.atol,
                                  .settings = &run->settings,
                                  .statistics = &run->statistics,
-                                 .logger = run->logger,
+                                 .logger = run->host.logger,
                                  .derivative = checked ? derivative : unchecked_derivative,
                                  .pattern = pattern,
                                  .jacobian = jacobian,
@@ -119,7 +120,7 @@ bool bs_problem_init(bs_run_problem *self, bs_run *run) {
     self->rates = calloc(size * (checked ? 3 : 1) + 1, sizeof(double));
     if (!self->rates) return false;
     if (checked) self->bad_states = self->rates + size;
-    if (run->workspaces[BS_PHASE_BARE_DERIVATIVES]) self->bare_rates = self->rates + 2 * size;
+    if (run->values.phases[BS_PHASE_BARE_DERIVATIVES]) self->bare_rates = self->rates + 2 * size;
     return true;
 }
 
@@ -127,7 +128,7 @@ void bs_problem_start(bs_run_problem *self) {
     self->trial = self->run->frame;
     self->bad_time = NAN;
     self->failure.status = BS_OK;
-    self->problem.logger = self->run->logger;
+    self->problem.logger = self->run->host.logger;
     self->problem.worst_state = BS_NONE;
     self->problem.local_steps = false;
 }
@@ -165,8 +166,8 @@ static uint32_t fastest_state(const bs_run_problem *self) {
     uint32_t fastest = 0;
     double highest = 0;
     for (uint32_t k = 0; k < self->problem.size; k++) {
-        double pace =
-            fabs(self->rates[k]) / (run->settings.rtol * fabs(run->states[k]) + run->atol[k]);
+        double pace = fabs(self->rates[k]) /
+                      (run->settings.rtol * fabs(run->values.states[k]) + run->values.atol[k]);
         if (pace > highest) fastest = k;
         highest = fmax(highest, pace);
     }
@@ -176,7 +177,7 @@ static uint32_t fastest_state(const bs_run_problem *self) {
 bs_status bs_problem_explain(bs_run_problem *self, bs_status status, bs_error *error) {
     bs_run *run = self->run;
     if (self->failure.status != BS_OK) return take_failure(self, error);
-    if (run->fault.status == BS_FAILED) return bs_run_report_fault(run, error);
+    if (run->values.fault.status == BS_FAILED) return bs_run_report_fault(run, error);
     if (status == BS_INVALID || !error) return status == BS_INVALID ? BS_INVALID : BS_FAILED;
     if (strstr(error->message, "out of memory") == error->message) return BS_FAILED;
     bs_error reason = *error;
@@ -192,5 +193,5 @@ bs_status bs_problem_explain(bs_run_problem *self, bs_status status, bs_error *e
         "the solver '%s' gave up: %s; the trouble is in '%s', which is %g and "
         "changes at %g a second, so see whether it runs away or jumps there",
         run->statistics.solver, reason.message[0] ? reason.message : "no step succeeds",
-        bs_label_path(run->model, label).text, run->states[state], self->rates[state]);
+        bs_label_path(run->model, label).text, run->values.states[state], self->rates[state]);
 }

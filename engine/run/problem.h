@@ -2,7 +2,7 @@
 #pragma once
 
 #include "engine/evaluate/jacobian.h"
-#include "engine/run/run.h"
+#include "engine/run/driver.h"
 
 typedef struct bs_run_problem {
     bs_problem problem;

@@ -5,7 +5,7 @@
 
 /* The latest row is kept back until time has moved on, since a second instant that differs only by
  * rounding, or a change from outside, may still replace it. */
-struct bs_recorder {
+typedef struct bs_recorder {
     double *before, *after, *kept; /* [columns] */
     double *bare;                  /* [columns] scratch */
     double *sizes;                 /* [columns] the largest finite magnitude so far */
@@ -16,15 +16,16 @@ struct bs_recorder {
     unsigned room;                 /* how many more rows that time may get, a kept one included */
     bool has_kept, has_before, mended, listed;
     bool owes_row; /* the run has no row yet */
-};
+} bs_recorder;
 
 bs_recorder *bs_recorder_new(bs_run *run) {
     bs_recorder *recorder = NULL;
     size_t count = run->system->columns.count;
-    bool made = BS_RUN_NEW(run, recorder, 1) && BS_RUN_NEW(run, recorder->before, count) &&
-                BS_RUN_NEW(run, recorder->after, count) && BS_RUN_NEW(run, recorder->kept, count) &&
-                BS_RUN_NEW(run, recorder->bare, count) && BS_RUN_NEW(run, recorder->sizes, count) &&
-                BS_RUN_NEW(run, recorder->warned, count);
+    bool made =
+        BS_RUN_ARRAY(run, recorder, 1) && BS_RUN_ARRAY(run, recorder->before, count) &&
+        BS_RUN_ARRAY(run, recorder->after, count) && BS_RUN_ARRAY(run, recorder->kept, count) &&
+        BS_RUN_ARRAY(run, recorder->bare, count) && BS_RUN_ARRAY(run, recorder->sizes, count) &&
+        BS_RUN_ARRAY(run, recorder->warned, count);
     return made ? recorder : NULL;
 }
 
@@ -47,7 +48,8 @@ static inline bool is_due(const bs_run *run, double grid) {
 static void leave_grid_time(bs_run *run) {
     bs_recorder *recorder = run->recorder;
     if (recorder->next == run->settings.stop) recorder->next = INFINITY;
-    else if (run->ends_only && !run->master) recorder->next = run->settings.stop;
+    else if (run->configuration.economy.ends_only && !run->driving.master)
+        recorder->next = run->settings.stop;
     else recorder->next = grid_time(&run->settings, ++recorder->index);
 }
 
@@ -67,21 +69,30 @@ void bs_record_start(bs_run *run) {
     recorder->owes_row = true;
 }
 
-double bs_record_next(const bs_run *run) { return run->quiet ? INFINITY : run->recorder->next; }
+double bs_record_next(const bs_run *run) {
+    return run->output.is_trial ? INFINITY : run->recorder->next;
+}
 
-bs_status bs_record_evaluate(bs_run *run, double *values, bs_error *error) {
+/* The columns at the frame, with guarded domains taken as they stand. */
+static bs_status evaluate_columns(bs_run *run, double *values, bs_error *error) {
     size_t count = run->system->columns.count, finite = 0;
     BS_TRY(bs_run_phase(run, BS_PHASE_COLUMNS, values, error));
-    if (!run->workspaces[BS_PHASE_BARE_COLUMNS]) return BS_OK;
+    if (!run->values.phases[BS_PHASE_BARE_COLUMNS]) return BS_OK;
     while (finite < count && isfinite(values[finite])) finite++;
     if (finite == count) return BS_OK;
     return bs_run_unguarded(run, BS_PHASE_BARE_COLUMNS, &run->frame, values, run->recorder->bare,
                             error);
 }
 
+bs_status bs_run_columns(bs_run *run, double *values, bs_error *error) {
+    if (run->driving.master && bs_run_is_started(run))
+        BS_TRY(run->driving.master->refresh(run->driving.master_self, error));
+    return evaluate_columns(run, values, error);
+}
+
 static bs_status evaluate_row(bs_run *run, double *values, bs_error *error) {
-    BS_TRY(bs_record_evaluate(run, values, error));
-    if (run->master && run->master->amend_row) run->master->amend_row(run->master_self, values);
+    BS_TRY(evaluate_columns(run, values, error));
+    if (run->driving.master) run->driving.master->amend_row(run->driving.master_self, values);
     return BS_OK;
 }
 
@@ -94,7 +105,7 @@ static bs_status examine_column(bs_run *run, size_t index, double value, bs_erro
     }
     if (run->recorder->warned[index]) return BS_OK;
     run->recorder->warned[index] = true;
-    bs_log(run->logger, "warning", "at t = %.15g: '%s' is %s", run->frame.time, column->name,
+    bs_log(run->host.logger, "warning", "at t = %.15g: '%s' is %s", run->frame.time, column->name,
            isnan(value) ? "not a number" : "infinite");
     return BS_OK;
 }
@@ -118,14 +129,7 @@ static bs_status send_row(bs_run *run, const double *values, bs_error *error) {
             "there are more rows than the limit of %zu; turn 'event_rows' and "
             "'step_rows' off, make 'interval' longer, or raise the limit with --max-rows",
             run->model->limits.rows);
-    BS_TRY(bs_run_begin_sinks(run, error));
-    for (size_t k = 0; k < run->begun_sinks; k++) {
-        const bs_sink *sink = &run->sinks[k];
-        if (sink->row)
-            BS_TRY(
-                bs_sink_status(sink->row(sink->data, run->recorder->time, values, error), error));
-    }
-    return BS_OK;
+    return bs_output_row(run, run->recorder->time, values, error);
 }
 
 bs_status bs_record_flush(bs_run *run, bs_error *error) {
@@ -167,31 +171,25 @@ bs_status bs_record_row(bs_run *run, bs_error *error) {
 }
 
 bs_status bs_record_step(bs_run *run, bs_error *error) {
-    if (run->quiet || is_due(run, run->recorder->next)) return BS_OK;
+    if (run->output.is_trial || is_due(run, run->recorder->next)) return BS_OK;
     BS_TRY(evaluate_row(run, run->recorder->after, error));
     return keep_row(run, run->frame.time, false, error);
 }
 
 bs_status bs_record_event(bs_run *run, uint32_t block, bool timed, bs_error *error) {
-    if (run->quiet) return BS_OK;
+    if (run->output.is_trial) return BS_OK;
     bs_recorder *recorder = run->recorder;
     recorder->listed = true;
     if (timed) run->statistics.time_events++;
     else run->statistics.state_events++;
-    BS_TRY(bs_run_begin_sinks(run, error));
     double time = is_due(run, recorder->next) ? recorder->next : run->frame.time;
     if (!bs_is_earlier(recorder->time, time)) time = recorder->time;
-    for (size_t k = 0; k < run->begun_sinks; k++) {
-        const bs_sink *sink = &run->sinks[k];
-        if (!sink->event) continue;
-        bs_path path = bs_block_path(run->model, block);
-        BS_TRY(bs_sink_status(sink->event(sink->data, time, path.text, timed, error), error));
-    }
-    return BS_OK;
+    return bs_output_event(run, time, block, timed, error);
 }
 
 bool bs_record_needs_before(const bs_run *run) {
-    return run->settings.event_rows && !run->ends_only && !run->quiet && !run->recorder->has_before;
+    return run->settings.event_rows && !run->configuration.economy.ends_only &&
+           !run->output.is_trial && !run->recorder->has_before;
 }
 
 bs_status bs_record_before(bs_run *run, bs_error *error) {
@@ -216,7 +214,7 @@ bs_status bs_record_mend(bs_run *run, bs_error *error) {
 
 bool bs_record_needs_after(const bs_run *run, bool last) {
     const bs_recorder *recorder = run->recorder;
-    return !run->quiet &&
+    return !run->output.is_trial &&
            (last || recorder->has_before || recorder->has_kept || recorder->listed ||
             recorder->owes_row || run->settings.step_rows || is_due(run, recorder->next));
 }
@@ -251,9 +249,10 @@ static bs_status record_instant(bs_run *run, bool last, bs_error *error) {
     double time = due ? recorder->next : run->frame.time;
     bool is_new = bs_is_earlier(recorder->time, time);
     if (is_new) BS_TRY(bs_record_flush(run, error));
-    bool wanted = due || last || recorder->owes_row || settings->step_rows ||
-                  (recorder->listed && settings->event_rows && !run->ends_only);
-    bool changed = run->rounds.feeds & BS_FEEDS_COLUMNS;
+    bool wanted =
+        due || last || recorder->owes_row || settings->step_rows ||
+        (recorder->listed && settings->event_rows && !run->configuration.economy.ends_only);
+    bool changed = run->rounds.changes & BS_FEEDS_COLUMNS;
     bool compared = changed && recorder->has_before && settings->event_rows;
     if (due) leave_grid_time(run);
     if (!wanted && !compared && !(changed && recorder->has_kept)) return BS_OK;

@@ -1,48 +1,33 @@
-/* What happens at one instant: rounds of events, the tick, and rounds again. */
+/* The triggers of an instant: they are queued as their conditions turn true, and fire together in
+ * rounds and ticks. */
 #include "engine/run/parts.h"
 
 enum { IS_TRUE = 1, IS_QUEUED = 2, IS_DISABLED = 4, IS_UNDEFINED = 8, HAS_FIRED = 16 };
-
-/* An instant in progress. */
-typedef struct instant {
-    bs_run *run;
-    const bs_evaluator *evaluator;
-    void *self;
-    bs_error *error;
-    size_t round_count;
-    uint32_t failure; /* a trigger that fails the run unless its condition clears, or BS_NONE */
-    bool stopping;
-} instant;
-
-bool bs_has_jumped(const bs_run *run, double before, double after, double scale) {
-    if (bs_same_value(before, after)) return false;
-    if (!isfinite(before) || !isfinite(after)) return true;
-    const bs_settings *settings = &run->settings;
-    double coarseness = fmax(1, fabs(run->frame.time) / (settings->stop - settings->start));
-    double size = fmax(scale, fmax(fabs(before), fabs(after)));
-    return fabs(after - before) > 256 * DBL_EPSILON * coarseness * size + 1e-5 * settings->atol;
-}
 
 bool bs_rounds_init(bs_run *run) {
     const bs_system *system = run->system;
     bs_rounds *rounds = &run->rounds;
     size_t triggers = system->triggers.count, relations = system->relations.count;
     size_t variables = system->states.count + system->discretes.count;
-    return BS_RUN_NEW(run, rounds->watched, triggers) && BS_RUN_NEW(run, rounds->flags, triggers) &&
-           BS_RUN_NEW(run, rounds->values, 2 * system->updates.count) &&
-           BS_RUN_NEW(run, rounds->updates, system->updates.count) &&
-           BS_RUN_NEW(run, rounds->winners, run->plan->contested ? variables : 0) &&
-           BS_RUN_NEW(run, rounds->ready.items, triggers) &&
-           BS_RUN_NEW(run, rounds->edges.items, triggers) &&
-           BS_RUN_NEW(run, rounds->firing.items, triggers) &&
-           BS_RUN_NEW(run, rounds->fired.items, triggers) &&
-           BS_RUN_NEW(run, rounds->switched.items, relations) &&
-           BS_RUN_NEW(run, rounds->earlier, relations) &&
-           BS_RUN_NEW(run, rounds->standing, system->latches.count) &&
-           BS_RUN_NEW(run, rounds->is_switched, relations);
+    return BS_RUN_ARRAY(run, rounds->watched, triggers) &&
+           BS_RUN_ARRAY(run, rounds->flags, triggers) &&
+           BS_RUN_ARRAY(run, rounds->values, 2 * system->updates.count) &&
+           BS_RUN_ARRAY(run, rounds->updates, system->updates.count) &&
+           BS_RUN_ARRAY(run, rounds->winners, run->plan->contested ? variables : 0) &&
+           BS_RUN_ARRAY(run, rounds->ready.items, triggers) &&
+           BS_RUN_ARRAY(run, rounds->edges.items, triggers) &&
+           BS_RUN_ARRAY(run, rounds->firing.items, triggers) &&
+           BS_RUN_ARRAY(run, rounds->fired.items, triggers) &&
+           BS_RUN_ARRAY(run, rounds->switched.items, relations) &&
+           BS_RUN_ARRAY(run, rounds->located.items, relations) &&
+           BS_RUN_ARRAY(run, rounds->moves, system->latches.count) &&
+           BS_RUN_ARRAY(run, rounds->earlier, relations) &&
+           BS_RUN_ARRAY(run, rounds->standing, system->latches.count) &&
+           BS_RUN_ARRAY(run, rounds->is_switched, relations);
 }
 
 void bs_rounds_forget(bs_rounds *rounds) {
+    rounds->located.count = 0;
     while (rounds->switched.count)
         rounds->is_switched[rounds->switched.items[--rounds->switched.count]] = false;
     while (rounds->fired.count)
@@ -54,37 +39,25 @@ void bs_rounds_start(bs_run *run) {
     bs_rounds_forget(rounds);
     memset(rounds->watched, 0, run->system->triggers.count * sizeof *rounds->watched);
     memset(rounds->flags, 0, run->system->triggers.count);
-    rounds->ready.count = rounds->edges.count = rounds->undefined = rounds->feeds = 0;
-    rounds->changed = rounds->open = false;
+    rounds->ready.count = rounds->edges.count = rounds->undefined = rounds->changes = 0;
+    rounds->is_open = rounds->from_outside = rounds->is_last = false;
     rounds->unsettled = true;
 }
 
 /* ---- What evaluators report ---- */
 
-static inline void note_feeds(bs_rounds *rounds, unsigned feeds) {
-    rounds->feeds |= feeds;
-    rounds->changed = true;
-    if (feeds & BS_FEEDS_SETTLE) rounds->unsettled = true;
-}
-
-void bs_rounds_note(bs_run *run, uint32_t variable) {
-    note_feeds(&run->rounds, run->plan->feeds[variable]);
-}
-
-bool bs_rounds_relation(bs_run *run, uint32_t relation, double value) {
+void bs_rounds_relation(bs_run *run, uint32_t relation, double value) {
     bs_rounds *rounds = &run->rounds;
     uint32_t slot = run->system->relations.items[relation].slot;
-    if (bs_same_value(run->discretes[slot], value)) return false;
+    if (bs_same_value(run->values.discretes[slot], value)) return;
     if (!rounds->is_switched[relation]) {
         rounds->is_switched[relation] = true;
-        rounds->earlier[relation] = run->discretes[slot];
+        rounds->earlier[relation] = run->values.discretes[slot];
         rounds->switched.items[rounds->switched.count++] = relation;
     }
-    run->discretes[slot] = value;
-    run->frame.discrete_epoch++;
-    note_feeds(rounds, run->plan->feeds[run->system->states.count + slot]);
+    bs_put_discrete(run, slot, value);
+    bs_rounds_note(run, run->plan->feeds[run->system->states.count + slot]);
     if (run->plan->timers[relation] != BS_NONE) bs_schedule_relation(run, relation);
-    return true;
 }
 
 void bs_rounds_wake(bs_run *run, uint32_t trigger) {
@@ -97,24 +70,22 @@ void bs_rounds_wake(bs_run *run, uint32_t trigger) {
 }
 
 static void set_earlier(bs_run *run, const bs_trigger *trigger, double value) {
-    run->discretes[trigger->before] = value;
-    run->frame.discrete_epoch++;
+    bs_put_discrete(run, trigger->before, value);
     if (run->plan->feeds[run->system->states.count + trigger->before]) run->rounds.unsettled = true;
 }
 
 void bs_rounds_remember(bs_run *run, uint32_t trigger, double value) {
-    run->discretes[run->system->triggers.items[trigger].before] = value;
+    bs_put_discrete(run, run->system->triggers.items[trigger].before, value);
     run->rounds.watched[trigger] = value;
-    run->frame.discrete_epoch++;
 }
 
 static void watch_jump(bs_run *run, uint32_t index, double value) {
     const bs_trigger *trigger = &run->system->triggers.items[index];
-    double before = run->discretes[trigger->before];
+    double before = run->values.discretes[trigger->before];
     if (bs_same_value(before, value)) return;
     bool exact = run->system->graph.nodes.items[trigger->watched].level < BS_LEVEL_CONTINUOUS;
     /* A left limit of NaN comes from a guarded domain, evaluated a rounding past its edge. */
-    if (run->initializing || isnan(before)) set_earlier(run, trigger, value);
+    if (run->stage == BS_RUN_INITIALIZING || isnan(before)) set_earlier(run, trigger, value);
     else if (exact || bs_has_jumped(run, before, value, 0)) bs_rounds_wake(run, index);
 }
 
@@ -140,26 +111,21 @@ void bs_rounds_enabled(bs_run *run, uint32_t trigger, double value) {
 
 /* ---- Firing ---- */
 
-static void expose(const instant *now, const bs_indices *states) {
-    if (!now->evaluator->expose) return;
-    now->evaluator->expose(now->self, states ? states->items : NULL, states ? states->count : 0);
-}
-
 /* A state must stay finite. A discrete may be NaN, but we remember where that came from. */
-static bs_status examine_value(const instant *now, size_t update) {
+static bs_status examine_value(const bs_happening *now, size_t update) {
     bs_run *run = now->run;
     uint32_t target = run->plan->targets[update];
     const bs_update *found = &run->system->updates.items[update];
-    size_t states = run->system->states.count;
+    uint32_t states = (uint32_t)run->system->states.count;
     if (target >= states &&
-        (!isnan(run->rounds.values[update]) || run->culprits[target - states] != BS_NONE))
+        (!isnan(run->rounds.values[update]) || !bs_culprit_is_wanted(run, target - states)))
         return BS_OK;
-    expose(now, NULL);
+    bs_expose(now, NULL);
     if (target < states)
         return bs_run_blame_variable(run, &run->frame, found->value, "the new value", target,
                                      now->error);
-    run->culprits[target - states] =
-        bs_run_culprit(run, found->value, run->system->triggers.items[found->trigger].block);
+    bs_culprit_find(run, target - states, found->value,
+                    run->system->triggers.items[found->trigger].block);
     return BS_OK;
 }
 
@@ -202,7 +168,7 @@ static bool has_triggered_function(const bs_system *system, uint32_t block) {
 
 /* Mends the new values that a comparison of the time was meant to guard. A triggered function
  * changes its object, and must not run twice. */
-static bs_status evaluate_exactly(const instant *now, bool tick, size_t count) {
+static bs_status evaluate_exactly(const bs_happening *now, bool tick, size_t count) {
     bs_run *run = now->run;
     bs_rounds *rounds = &run->rounds;
     for (size_t k = 0; k < rounds->firing.count; k++)
@@ -220,7 +186,7 @@ static bs_status evaluate_exactly(const instant *now, bool tick, size_t count) {
     return status;
 }
 
-static bs_status examine_values(const instant *now, bool tick, size_t count) {
+static bs_status examine_values(const bs_happening *now, bool tick, size_t count) {
     const bs_rounds *rounds = &now->run->rounds;
     bool retried = false;
     for (size_t k = 0; k < count; k++) {
@@ -235,7 +201,7 @@ static bs_status examine_values(const instant *now, bool tick, size_t count) {
     return BS_OK;
 }
 
-static bs_status commit(const instant *now, bool tick) {
+static bs_status commit(const bs_happening *now, bool tick) {
     bs_run *run = now->run;
     const bs_plan *plan = run->plan;
     const double *values = run->rounds.values;
@@ -245,10 +211,13 @@ static bs_status commit(const instant *now, bool tick) {
     BS_TRY(examine_values(now, tick, count));
     for (size_t k = 0; k < count; k++) {
         uint32_t target = plan->targets[updates[k]];
-        if (now->evaluator->store(now->self, target, values[updates[k]]))
-            note_feeds(&run->rounds, plan->feeds[target]);
+        double value = values[updates[k]];
+        if (now->evaluator->assign) now->evaluator->assign(now->self, target, value);
+        if (!bs_same_value(run->values.states[target], value))
+            bs_rounds_note(run, plan->feeds[target]);
+        run->values.states[target] = value;
     }
-    for (size_t k = 0; run->initializing && run->pinned && k < count; k++)
+    for (size_t k = 0; run->stage == BS_RUN_INITIALIZING && run->pinned && k < count; k++)
         run->pinned[plan->targets[updates[k]]] = true;
     return BS_OK;
 }
@@ -256,24 +225,23 @@ static bs_status commit(const instant *now, bool tick) {
 static inline void set_triggers(bs_run *run, double value) {
     const bs_indices *firing = &run->rounds.firing;
     for (size_t k = 0; k < firing->count; k++)
-        run->discretes[run->system->triggers.items[firing->items[k]].slot] = value;
-    run->frame.discrete_epoch++;
+        bs_put_discrete(run, run->system->triggers.items[firing->items[k]].slot, value);
 }
 
-static bs_status announce(instant *now, uint32_t index) {
+static bs_status announce(bs_happening *now, uint32_t index) {
     bs_run *run = now->run;
     const bs_trigger *trigger = &run->system->triggers.items[index];
-    if ((run->settings.log_topics & BS_LOG_EVENTS) && !run->quiet)
-        bs_log(run->logger, "events", "t = %.15g: %s: %s fires", run->frame.time,
+    if ((run->settings.log_topics & BS_LOG_EVENTS) && !run->output.is_trial)
+        bs_log(run->host.logger, "events", "t = %.15g: %s: %s fires", run->frame.time,
                bs_block_path(run->model, trigger->block).text, bs_trigger_name(run, index).text);
     if (trigger->flags & BS_EVENT_STOP) now->stopping = true;
     if ((trigger->flags & BS_EVENT_FAIL) && now->failure == BS_NONE) now->failure = index;
-    if (!(trigger->flags & BS_EVENT_LISTED) || run->initializing) return BS_OK;
+    if (!(trigger->flags & BS_EVENT_LISTED) || run->stage == BS_RUN_INITIALIZING) return BS_OK;
     return bs_record_event(run, trigger->block, trigger->flags & BS_EVENT_TIMED, now->error);
 }
 
 /* Evaluates the updates of rounds.firing, then stores them together. */
-static bs_status fire(instant *now, bool tick) {
+static bs_status fire(bs_happening *now, bool tick) {
     bs_run *run = now->run;
     const bs_indices *firing = &run->rounds.firing;
     set_triggers(run, 1);
@@ -283,8 +251,7 @@ static bs_status fire(instant *now, bool tick) {
     set_triggers(run, 0);
     for (size_t k = 0; k < firing->count && status == BS_OK; k++) {
         uint32_t index = firing->items[k];
-        if (run->plan->object_feeds[index])
-            note_feeds(&run->rounds, run->plan->object_feeds[index]);
+        if (run->plan->object_feeds[index]) bs_rounds_note(run, run->plan->object_feeds[index]);
         if (run->system->triggers.items[index].flags || run->settings.log_topics)
             status = announce(now, index);
     }
@@ -300,9 +267,11 @@ static inline void admit(bs_rounds *rounds, const uint32_t *queue, size_t count)
     }
 }
 
-static bs_status count_round(instant *now, const bs_indices *queue) {
+static bs_status count_round(bs_happening *now, const bs_indices *queue) {
     const bs_run *run = now->run;
-    if (++now->round_count <= 1000 + 2 * run->system->triggers.count) return BS_OK;
+    /* Enough for a cascade that passes each trigger twice, and for a loop that counts. */
+    enum { SPARE_ROUNDS = 1000 };
+    if (++now->round_count <= SPARE_ROUNDS + 2 * run->system->triggers.count) return BS_OK;
     uint32_t index = queue->items[0];
     for (size_t k = 0; k < queue->count; k++)
         if (run->system->triggers.items[queue->items[k]].kind == BS_TRIGGER_WHEN)
@@ -314,7 +283,7 @@ static bs_status count_round(instant *now, const bs_indices *queue) {
                        bs_trigger_name(run, index).text, now->round_count - 1);
 }
 
-static bs_status fire_round(instant *now) {
+static bs_status fire_round(bs_happening *now) {
     bs_run *run = now->run;
     bs_rounds *rounds = &run->rounds;
     BS_TRY(count_round(now, &rounds->ready));
@@ -333,13 +302,14 @@ static bs_status fire_round(instant *now) {
     return BS_OK;
 }
 
-static inline bs_status run_rounds(instant *now) {
+static inline bs_status run_rounds(bs_happening *now) {
     bs_rounds *rounds = &now->run->rounds;
-    for (int idle = 0;;) {
+    /* Reporting can unsettle things once more, as when a jump's left limit was not defined. */
+    enum { MOST_SETTLINGS = 100 };
+    for (int settlings = 0;;) {
         if (rounds->unsettled) {
-            rounds->unsettled = false;
-            BS_TRY(now->evaluator->settle(now->self, now->error));
-            if (rounds->unsettled && ++idle < 100) continue;
+            BS_TRY(bs_settle(now));
+            if (rounds->unsettled && ++settlings < MOST_SETTLINGS) continue;
         }
         if (!rounds->ready.count) return BS_OK;
         BS_TRY(fire_round(now));
@@ -361,52 +331,6 @@ static inline bool gather_tick(bs_run *run) {
     return rounds->firing.count > 0;
 }
 
-static bs_status run_events(instant *now) {
-    bs_run *run = now->run;
-    BS_TRY(run_rounds(now));
-    while (gather_tick(run)) {
-        BS_TRY(count_round(now, &run->rounds.firing));
-        BS_TRY(fire(now, true));
-        run->statistics.ticks += !run->quiet;
-        BS_TRY(run_rounds(now));
-    }
-    return BS_OK;
-}
-
-/* ---- The whole instant ---- */
-
-static bool is_lacking(const bs_run *run, uint32_t trigger) {
-    return (run->rounds.flags[trigger] & (IS_UNDEFINED | IS_DISABLED)) == IS_UNDEFINED;
-}
-
-/* A condition that a comparison of the time guards may lack a value at this one time alone. */
-static bool are_defined_exactly(const instant *now) {
-    bs_run *run = now->run;
-    if (!bs_compare_time_exactly(run, true)) return false;
-    expose(now, NULL);
-    bool defined = bs_run_phase(run, BS_PHASE_SETTLE, run->results, NULL) == BS_OK;
-    bs_compare_time_exactly(run, false);
-    const double *values = run->results + run->system->relations.count + run->system->latches.count;
-    for (size_t k = 0; defined && k < run->plan->watching.count; k++)
-        defined = !isnan(values[k]) || !is_lacking(run, run->plan->watching.items[k]);
-    return defined;
-}
-
-static bs_status check_conditions(const instant *now) {
-    bs_run *run = now->run;
-    for (uint32_t k = 0; k < run->system->triggers.count; k++) {
-        if (!is_lacking(run, k)) continue;
-        if (are_defined_exactly(now)) break;
-        const bs_trigger *trigger = &run->system->triggers.items[k];
-        bs_error what;
-        bs_fail(&what, "the condition of %s in '%s'", bs_trigger_name(run, k).text,
-                bs_block_path(run->model, trigger->block).text);
-        expose(now, NULL);
-        return bs_run_blame(run, &run->frame, trigger->watched, what.message, now->error);
-    }
-    return BS_OK;
-}
-
 /* A condition that was true only between two rounds was never a value of the model. */
 static uint32_t lasting_failure(const bs_run *run, uint32_t first) {
     if (run->system->triggers.items[first].kind != BS_TRIGGER_WHEN) return first;
@@ -420,73 +344,58 @@ static uint32_t lasting_failure(const bs_run *run, uint32_t first) {
     return BS_NONE;
 }
 
-static bs_status report_failure(const instant *now, uint32_t index) {
-    const bs_trigger *trigger = &now->run->system->triggers.items[index];
+bs_status bs_rounds_run(bs_happening *now) {
+    bs_run *run = now->run;
+    BS_TRY(run_rounds(now));
+    while (gather_tick(run)) {
+        BS_TRY(count_round(now, &run->rounds.firing));
+        BS_TRY(fire(now, true));
+        run->statistics.ticks += !run->output.is_trial;
+        BS_TRY(run_rounds(now));
+    }
+    if (now->failure != BS_NONE) now->failure = lasting_failure(run, now->failure);
+    return BS_OK;
+}
+
+/* ---- Failures ---- */
+
+static bool is_lacking(const bs_run *run, uint32_t trigger) {
+    return (run->rounds.flags[trigger] & (IS_UNDEFINED | IS_DISABLED)) == IS_UNDEFINED;
+}
+
+/* A condition that a comparison of the time guards may lack a value at this one time alone. */
+static bool are_defined_exactly(const bs_happening *now) {
+    bs_run *run = now->run;
+    if (!bs_compare_time_exactly(run, true)) return false;
+    bs_expose(now, NULL);
+    bool defined = bs_run_phase(run, BS_PHASE_SETTLE, run->values.results, NULL) == BS_OK;
+    bs_compare_time_exactly(run, false);
+    const double *values = bs_settled_watched(run);
+    for (size_t k = 0; defined && k < run->plan->watching.count; k++)
+        defined = !isnan(values[k]) || !is_lacking(run, run->plan->watching.items[k]);
+    return defined;
+}
+
+bs_status bs_rounds_check_conditions(const bs_happening *now) {
+    bs_run *run = now->run;
+    for (uint32_t k = 0; k < run->system->triggers.count; k++) {
+        if (!is_lacking(run, k)) continue;
+        if (are_defined_exactly(now)) break;
+        const bs_trigger *trigger = &run->system->triggers.items[k];
+        bs_error what;
+        bs_fail(&what, "the condition of %s in '%s'", bs_trigger_name(run, k).text,
+                bs_block_path(run->model, trigger->block).text);
+        bs_expose(now, NULL);
+        return bs_run_blame(run, &run->frame, trigger->watched, what.message, now->error);
+    }
+    return BS_OK;
+}
+
+bs_status bs_rounds_report_failure(const bs_happening *now) {
+    if (now->failure == BS_NONE) return BS_OK;
+    const bs_trigger *trigger = &now->run->system->triggers.items[now->failure];
     return bs_run_fail(now->run, trigger->block, now->error, "%s",
                        trigger->text ? trigger->text : "an assertion has failed");
-}
-
-static void log_relations(const bs_run *run) {
-    for (size_t k = 0; k < run->rounds.switched.count; k++) {
-        uint32_t index = run->rounds.switched.items[k];
-        const bs_relation *relation = &run->system->relations.items[index];
-        bs_log(run->logger, "events", "t = %.15g: %s: %s goes from %g to %g", run->frame.time,
-               bs_block_path(run->model, relation->block).text, bs_relation_name(run, index).text,
-               run->rounds.earlier[index], run->discretes[relation->slot]);
-    }
-}
-
-static bs_status conclude(instant *now) {
-    bs_run *run = now->run;
-    if ((run->settings.log_topics & BS_LOG_EVENTS) && !run->quiet) log_relations(run);
-    uint32_t failure = now->failure == BS_NONE ? BS_NONE : lasting_failure(run, now->failure);
-    bool last = now->stopping || run->ending || failure != BS_NONE;
-    if (run->rounds.undefined && !now->stopping && failure == BS_NONE)
-        BS_TRY(check_conditions(now));
-    bs_status status = BS_OK;
-    if (bs_record_needs_after(run, last)) {
-        expose(now, &run->plan->columns.states);
-        status = bs_record_after(run, last, now->error);
-    }
-    if (last) run->done = true;
-    return failure == BS_NONE ? status : report_failure(now, failure);
-}
-
-bs_status bs_instant_open(bs_run *run, const bs_evaluator *evaluator, void *self, bs_error *error) {
-    if (run->rounds.open) return BS_OK;
-    run->rounds.open = true;
-    if (run->plan->jumps.count && evaluator->open) BS_TRY(evaluator->open(self, error));
-    if (!bs_record_needs_before(run)) return BS_OK;
-    const bs_indices *states = &run->plan->columns.states;
-    if (evaluator->expose) evaluator->expose(self, states->items, states->count);
-    return bs_record_before(run, error);
-}
-
-static inline void set_instant(bs_run *run, double value) {
-    if (!run->plan->jumps.count) return;
-    run->discretes[BS_DISCRETE_INSTANT] = value;
-    run->frame.discrete_epoch++;
-}
-
-bs_status bs_instant_run(bs_run *run, const bs_evaluator *evaluator, void *self, bs_error *error) {
-    instant now = {run, evaluator, self, error, .failure = BS_NONE};
-    bs_rounds *rounds = &run->rounds;
-    BS_TRY(bs_instant_open(run, evaluator, self, error));
-    if (bs_schedule_open(run) || run->plan->always_settle) rounds->unsettled = true;
-    set_instant(run, 1);
-    bs_status status = run_events(&now);
-    set_instant(run, 0);
-    bs_schedule_close(run);
-    rounds->open = false;
-    return status == BS_OK ? conclude(&now) : status;
-}
-
-bs_status bs_instant_handle(bs_run *run, const bs_evaluator *evaluator, void *self,
-                            bs_error *error) {
-    run->rounds.feeds = 0;
-    run->rounds.changed = false;
-    run->rounds.unsettled = true;
-    return bs_instant_run(run, evaluator, self, error);
 }
 
 /* ---- Initialisation ---- */
@@ -502,10 +411,10 @@ bs_status bs_rounds_fire_initial(bs_run *run, bs_error *error) {
             rounds->firing.items[rounds->firing.count++] = index;
     }
     rounds->ready.count = 0;
-    instant now = {run, &bs_tape_evaluator, run, error, .failure = BS_NONE};
+    bs_happening now = bs_happening_on_tapes(run, error);
     if (rounds->firing.count) BS_TRY(fire(&now, false));
-    if (now.stopping) run->ending = true;
-    return now.failure == BS_NONE ? BS_OK : report_failure(&now, now.failure);
+    if (now.stopping) bs_run_end_at_next_instant(run);
+    return bs_rounds_report_failure(&now);
 }
 
 void bs_rounds_arm(bs_run *run, bool resumed) {
@@ -536,7 +445,7 @@ void bs_rounds_transfer(bs_run *run, bs_archive *archive) {
     bs_archive_bytes(archive, rounds->flags, count);
     if (!archive->reading) return;
     rounds->ready.count = rounds->edges.count = rounds->undefined = 0;
-    rounds->open = false;
+    rounds->is_open = false;
     for (uint32_t k = 0; k < count; k++) {
         unsigned flags = rounds->flags[k];
         rounds->flags[k] &= IS_TRUE | IS_DISABLED | IS_UNDEFINED;

@@ -1,94 +1,81 @@
-/* All that changes while a model runs. */
+/* A run, as the engine's tools see it beyond the public header. Its parts are private to this
+ * folder: what may be read is in its bs_host, and every change goes through a function. */
 #pragma once
 
 #include "engine/plan/plan.h"
-#include "engine/run/master.h"
+#include "engine/support/archive.h"
 
-#include <stdatomic.h>
+/* Where a run is in its life. A start leads from any stage to the second. */
+typedef enum bs_life {
+    BS_RUN_NEW,
+    BS_RUN_INITIALIZING, /* until the start values are consistent */
+    BS_RUN_RUNNING,
+    BS_RUN_DONE,     /* it has had its last instant; sinks and objects are still open */
+    BS_RUN_FINISHED, /* they are closed, and the last values can still be read */
+    BS_RUN_ABORTED   /* it failed before it had values */
+} bs_life;
 
-typedef struct bs_schedule bs_schedule;
-typedef struct bs_recorder bs_recorder;
-typedef struct bs_pileup bs_pileup;
-typedef struct bs_origin bs_origin;
-typedef struct bs_reading bs_reading;
+bs_life bs_run_stage(const bs_run *run);
 
-typedef struct bs_rounds {
-    double *watched;     /* [triggers] as last settled */
-    uint8_t *flags;      /* [triggers] */
-    double *values;      /* [updates] */
-    uint32_t *updates;   /* [updates] scratch */
-    uint32_t *winners;   /* [variables] scratch, if the plan is contested */
-    bs_indices ready;    /* the triggers that fire in the next round */
-    bs_indices edges;    /* those that fire in the next tick */
-    bs_indices firing;   /* those that fire now */
-    bs_indices fired;    /* those that have fired in this instant's rounds */
-    bs_indices switched; /* the relations that have changed at this instant */
-    double *earlier;     /* [relations] their values before it */
-    bool *is_switched;   /* [relations] */
-    bool *standing;      /* [latches] scratch */
-    size_t undefined;    /* how many conditions are NaN */
-    unsigned feeds;      /* BS_FEEDS_... of all that has changed since the driver last heard */
-    bool changed;        /* likewise, whether anything has */
-    bool unsettled;      /* relations or watched values may be out of date */
-    bool open;           /* the values before the instant have been taken */
-} bs_rounds;
+static inline bool bs_run_is_started(const bs_run *run) {
+    return bs_run_stage(run) == BS_RUN_RUNNING || bs_run_stage(run) == BS_RUN_DONE;
+}
 
-struct bs_run {
-    const bs_model *model;
-    const bs_system *system;
-    const bs_plan *plan;
-    bs_arena arena;
-    bs_settings settings;
-    bs_statistics statistics;
-    bs_logger logger;
-    bs_host host;
+static inline bool bs_run_has_values(const bs_run *run) {
+    return bs_run_is_started(run) || bs_run_stage(run) == BS_RUN_FINISHED;
+}
 
-    bs_frame frame; /* points at the arrays below */
-    bs_fault fault;
-    double *states, *discretes; /* one array, indexed by variable */
-    double *unknowns;           /* guesses, then whatever engine/implicit/ keeps there */
-    double *inputs, *parameters;
-    double *atol; /* [states] with nominal values applied */
-    void **objects;
-    size_t object_count, started_objects; /* how many exist, and how many await `finish` */
+/* The view of a run that its objects, its driver, its master and the tools all share. */
+const bs_host *bs_run_host(const bs_run *run);
 
-    bs_workspace *workspaces[BS_PHASES];
-    bs_workspace **watchers; /* [objects] */
-    bs_workspace *clocks[BS_MOST_CLOCK_TAPES];
-    double *results;   /* scratch for the roots of any phase but the derivatives */
-    double *constants; /* the results of BS_PHASE_CONSTANTS */
-    bool *pinned;      /* [variables] no longer follows its start value; NULL with no late starts */
-    double *sampled_states; /* [states] scratch for the objects' samples */
-    uint32_t *culprits;     /* [discretes] the block that first put a NaN there */
-    unsigned traces;        /* how many of those have been searched for */
-    bool passing;           /* within bs_objects_pass */
+/* How a run that is one of many saves effort. */
+typedef struct bs_economy {
+    double time_limit; /* for each start, in seconds of the wall clock; 0: none */
+    bool shares_cores; /* with other runs, so it has no use for a second thread */
+    bool ends_only;    /* only the first and the last row are wanted */
+} bs_economy;
 
-    bs_rounds rounds;
-    bs_schedule *schedule;
-    bs_recorder *recorder;
-    bs_pileup *pileup;
+void bs_run_economize(bs_run *run, bs_economy economy);
 
-    const bs_driver *driver;
-    void *driver_self;
-    const bs_solver_type *driver_type;
-    const bs_solver_type *successor; /* set it to hand the run over, from the present time */
-    const bs_master *master;         /* NULL without co-simulation */
-    void *master_self;
+bs_status bs_run_configure_number(bs_run *run, const char *key, double value, bs_error *error);
 
-    bs_arena settings_arena, configured_arena;
-    bs_value *configured; /* `simulation` for the next start, once bs_run_configure has set it */
-    bs_sink *sinks;
-    size_t sink_count, begun_sinks;
-    bs_reading *readings; /* what bs_run_read has been asked for */
-    bs_origin *origin;    /* values from an earlier result, or NULL */
-    bool initializing, has_values, launched, started, done; /* in the order of a run's life */
-    bool quiet;          /* a trial: nothing reaches the sinks, and the grid stays where it is */
-    bool ends_only;      /* only the first and the last row are wanted */
-    bool shares_cores;   /* with other runs, so it has no use for a second thread */
-    bool ending;         /* the next instant is the last, as if a `stop` event fired */
-    bool new_parameters; /* the constants are out of date */
-    bool from_outside;   /* a parameter or an input has changed at the open instant */
-    atomic_bool interrupted;
-    unsigned polls;
-    double time_limit, deadline; /* in seconds of the wall clock; 0: none */
-};
+/* These set a value by its index, and cause no event. */
+void bs_run_put_parameter(bs_run *run, size_t index, double value);
+void bs_run_put_input(bs_run *run, size_t index, double value);
+/* The value of a node that is made of parameters and that the plan lists among its constants. */
+double bs_run_constant(const bs_run *run, bs_id node);
+
+/* bs_run_start, under `solver` in place of the settings' own unless that is NULL. */
+bs_status bs_run_start_under(bs_run *run, const bs_solver_type *solver, bs_error *error);
+/* Handles the event that changing parameters or inputs has opened, if there is one. */
+bs_status bs_run_catch_up(bs_run *run, bs_error *error);
+/* Handles an instant at the present time, with any such changes. A failure ends the run. */
+bs_status bs_run_update(bs_run *run, bs_error *error);
+/* The columns at the frame, with the master's outputs up to date. */
+bs_status bs_run_columns(bs_run *run, double *values, bs_error *error);
+
+/* Writes all that has changed since the start, or reads it into a run that has started. Parameters
+ * and inputs are the caller's to keep. bs_run_go_on must follow reading. */
+bs_status bs_run_transfer(bs_run *run, bs_archive *archive, bs_error *error);
+/* Puts parameters and inputs in place for such reading, and drops an event that was open. */
+bs_status bs_run_rewind(bs_run *run, const double *parameters, const double *inputs,
+                        bs_error *error);
+bs_status bs_run_go_on(bs_run *run, bool done, bs_error *error);
+/* Has the solver forget its past, as it does after reading, so that a run that was saved goes on
+ * with the same bits as one that is restored. */
+bs_status bs_run_begin_afresh(bs_run *run, bs_error *error);
+
+/* ---- Failures that name the block at fault ---- */
+
+/* Fails at a block's place, with the time and the block's path before the message. */
+bs_status bs_run_fail(const bs_run *run, uint32_t block, bs_error *error, const char *format, ...)
+    BS_PRINTF(4, 5);
+/* Fails with the frame's fault, naming its block, and clears it. */
+bs_status bs_run_report_fault(bs_run *run, bs_error *error);
+/* Fails, naming the first block that makes `node` not finite in a whole frame (or its fault).
+ * `what` is such as "the derivative of 'plant.x'". */
+bs_status bs_run_blame(bs_run *run, const bs_frame *frame, bs_id node, const char *what,
+                       bs_error *error);
+/* bs_run_blame for a variable; `role` is such as "the start value". */
+bs_status bs_run_blame_variable(bs_run *run, const bs_frame *frame, bs_id node, const char *role,
+                                uint32_t variable, bs_error *error);

@@ -1,60 +1,36 @@
 /* The times that are known in advance: ticks, and the changes of timed relations. */
 #include "engine/run/parts.h"
+#include "engine/support/heap.h"
 
 /* A group of clocks, at origin + count * scale, or a timed relation. */
 typedef struct timer {
-    double time, origin, scale, count;
-    uint32_t place; /* in the heap */
+    double origin, scale, count;
 } timer;
 
-struct bs_schedule {
-    timer *timers;  /* the plan's clocks, then its timed relations */
-    uint32_t *heap; /* the earliest timer first */
+typedef struct bs_schedule {
+    timer *timers; /* the plan's clocks, then its timed relations */
+    bs_heap times; /* by timer */
     size_t count;
     bs_indices due_clocks, due_relations;
-};
+} bs_schedule;
 
 bs_schedule *bs_schedule_new(bs_run *run) {
     bs_schedule *schedule = NULL;
-    if (!BS_RUN_NEW(run, schedule, 1)) return NULL;
+    if (!BS_RUN_ARRAY(run, schedule, 1)) return NULL;
     schedule->count = run->plan->clock_count + run->plan->timed.count;
-    bool made = BS_RUN_NEW(run, schedule->timers, schedule->count) &&
-                BS_RUN_NEW(run, schedule->heap, schedule->count) &&
-                BS_RUN_NEW(run, schedule->due_clocks.items, run->plan->clock_count) &&
-                BS_RUN_NEW(run, schedule->due_relations.items, run->plan->timed.count);
+    bool made = BS_RUN_ARRAY(run, schedule->timers, schedule->count) &&
+                bs_heap_init(&schedule->times, &run->arena, schedule->count) &&
+                BS_RUN_ARRAY(run, schedule->due_clocks.items, run->plan->clock_count) &&
+                BS_RUN_ARRAY(run, schedule->due_relations.items, run->plan->timed.count);
     return made ? schedule : NULL;
 }
 
-static inline bool precedes(const bs_schedule *schedule, uint32_t left, uint32_t right) {
-    double a = schedule->timers[left].time, b = schedule->timers[right].time;
-    return a < b || (a == b && left < right);
-}
-
-static inline void put(bs_schedule *schedule, size_t place, uint32_t index) {
-    schedule->heap[place] = index;
-    schedule->timers[index].place = (uint32_t)place;
-}
-
 static void set_time(bs_schedule *schedule, uint32_t index, double time) {
-    const uint32_t *heap = schedule->heap;
-    size_t place = schedule->timers[index].place;
-    schedule->timers[index].time = time;
-    for (; place && precedes(schedule, index, heap[(place - 1) / 2]); place = (place - 1) / 2)
-        put(schedule, place, heap[(place - 1) / 2]);
-    for (size_t child; (child = 2 * place + 1) < schedule->count; place = child) {
-        if (child + 1 < schedule->count && precedes(schedule, heap[child + 1], heap[child]))
-            child++;
-        if (!precedes(schedule, heap[child], index)) break;
-        put(schedule, place, heap[child]);
-    }
-    put(schedule, place, index);
+    bs_heap_set_in_order(&schedule->times, index, time);
 }
 
 static void empty_heap(bs_schedule *schedule) {
-    for (uint32_t k = 0; k < schedule->count; k++) {
-        schedule->timers[k].time = INFINITY;
-        put(schedule, k, k);
-    }
+    bs_heap_clear(&schedule->times);
     schedule->due_clocks.count = schedule->due_relations.count = 0;
 }
 
@@ -76,13 +52,14 @@ static void wind_clock(bs_schedule *schedule, uint32_t index, double now, bool w
     double earliest =
         with_now ? now - slack(clock, now) : nextafter(now + slack(clock, now), INFINITY);
     clock->count = fmax(0, floor((now - clock->origin) / clock->scale) - 1);
-    for (int tries = 0; tries < 8 && tick_time(clock) < earliest; tries++) clock->count++;
+    enum { MOST_OFF = 8 }; /* ticks, by the roundings of that quotient */
+    for (int tries = 0; tries < MOST_OFF && tick_time(clock) < earliest; tries++) clock->count++;
     set_time(schedule, index, tick_time(clock));
 }
 
 /* The argument at which a relation next leaves its held value, or NaN. */
 static double next_boundary(const bs_run *run, const bs_relation *relation, bool rising) {
-    double held = run->discretes[relation->slot];
+    double held = run->values.discretes[relation->slot];
     switch (relation->op) {
     case BS_SIGN: return (rising ? held < 1 : held > -1) ? 0 : NAN;
     case BS_FLOOR: return rising ? held + 1 : held;
@@ -126,33 +103,30 @@ void bs_schedule_start(bs_run *run, bool with_now) {
     empty_heap(schedule);
     for (uint32_t k = 0; k < plan->clock_count; k++) {
         timer *clock = &schedule->timers[k];
-        clock->origin = bs_plan_constant(run->model, run->constants, plan->clocks[k].offset);
-        clock->scale = bs_plan_constant(run->model, run->constants, plan->clocks[k].period);
+        clock->origin = bs_run_constant(run, plan->clocks[k].offset);
+        clock->scale = bs_run_constant(run, plan->clocks[k].period);
         wind_clock(schedule, k, run->frame.time, with_now);
     }
     /* A movable relation gets NaN here, and its true values from the next settling. */
     for (size_t k = 0; k < plan->timed.count; k++) {
         const bs_relation *relation = &run->system->relations.items[plan->timed.items[k]];
         timer *entry = &schedule->timers[plan->clock_count + k];
-        entry->origin = bs_plan_constant(run->model, run->constants, relation->origin);
-        entry->scale = bs_plan_constant(run->model, run->constants, relation->scale);
+        entry->origin = bs_run_constant(run, relation->origin);
+        entry->scale = bs_run_constant(run, relation->scale);
         bs_schedule_relation(run, plan->timed.items[k]);
     }
 }
 
-double bs_schedule_next(const bs_run *run) {
-    const bs_schedule *schedule = run->schedule;
-    return schedule->count ? schedule->timers[schedule->heap[0]].time : INFINITY;
-}
+double bs_schedule_next(const bs_run *run) { return bs_heap_first_time(&run->schedule->times); }
 
 bool bs_schedule_open(bs_run *run) {
     bs_schedule *schedule = run->schedule;
     const bs_plan *plan = run->plan;
     double now = run->frame.time;
-    while (schedule->count) {
-        uint32_t index = schedule->heap[0];
+    for (double time; (time = bs_heap_first_time(&schedule->times)) < INFINITY;) {
+        uint32_t index = bs_heap_first(&schedule->times);
         timer *entry = &schedule->timers[index];
-        if (entry->time == INFINITY || !(entry->time <= now + slack(entry, now))) break;
+        if (!(time <= now + slack(entry, now))) break;
         if (index < plan->clock_count) {
             schedule->due_clocks.items[schedule->due_clocks.count++] = index;
             entry->count++;
@@ -168,10 +142,7 @@ bool bs_schedule_open(bs_run *run) {
     return schedule->due_relations.count > 0;
 }
 
-const uint32_t *bs_schedule_due(const bs_run *run, size_t *count) {
-    *count = run->schedule->due_relations.count;
-    return run->schedule->due_relations.items;
-}
+bs_indices bs_schedule_due(const bs_run *run) { return run->schedule->due_relations; }
 
 void bs_schedule_take_ticks(bs_run *run, bs_indices *triggers) {
     bs_indices *due = &run->schedule->due_clocks;
@@ -202,9 +173,9 @@ static bool is_marked(const bs_run *run, size_t index, const bool *slots) {
 double bs_schedule_next_marked(const bs_run *run, const bool *slots) {
     const bs_schedule *schedule = run->schedule;
     double next = INFINITY;
-    for (size_t k = 0; k < schedule->count; k++)
-        if (schedule->timers[k].time < next && is_marked(run, k, slots))
-            next = schedule->timers[k].time;
+    for (uint32_t k = 0; k < schedule->count; k++)
+        if (bs_heap_time(&schedule->times, k) < next && is_marked(run, k, slots))
+            next = bs_heap_time(&schedule->times, k);
     return next;
 }
 
@@ -213,11 +184,11 @@ void bs_schedule_transfer(bs_run *run, bs_archive *archive) {
     if (archive->reading) empty_heap(schedule);
     for (uint32_t k = 0; k < schedule->count; k++) {
         timer *entry = &schedule->timers[k];
-        double time = entry->time;
+        double time = bs_heap_time(&schedule->times, k);
         BS_TRANSFER(archive, time);
         BS_TRANSFER(archive, entry->origin);
         BS_TRANSFER(archive, entry->scale);
         BS_TRANSFER(archive, entry->count);
-        if (archive->reading) set_time(schedule, k, time);
+        if (archive->reading) set_time(schedule, k, isnan(time) ? INFINITY : time);
     }
 }

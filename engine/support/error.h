@@ -4,6 +4,7 @@
 #include "engine/blocksim.h"
 
 #include <stdarg.h>
+#include <string.h>
 
 typedef struct bs_place {
     const char *file;
@@ -23,6 +24,14 @@ bs_status bs_error_set(bs_error *error, bs_status status, bs_place place, const 
                        va_list arguments) BS_PRINTF(4, 0);
 void bs_error_append(bs_error *error, const char *format, ...) BS_PRINTF(2, 3);
 void bs_error_prepend(bs_error *error, const char *format, ...) BS_PRINTF(2, 3);
+
+/* Cheaper than zeroing all of it. */
+static inline void bs_error_clear(bs_error *error) {
+    error->status = BS_OK;
+    error->line = error->column = 0;
+    error->file[0] = error->message[0] = 0;
+    memset(error->reserved, 0, sizeof error->reserved);
+}
 
 void bs_log(bs_logger logger, const char *topic, const char *format, ...) BS_PRINTF(3, 4);
 

@@ -11,6 +11,9 @@
  * as typed and of its result. */
 static inline double bs_time_slack(double time) { return 4 * DBL_EPSILON * fabs(time); }
 
+/* A caller that adds up its steps may be this many times as far off. */
+#define BS_SUMMED_ROUNDINGS 1e3
+
 static inline bool bs_is_earlier(double first, double second) {
     return first + bs_time_slack(first) < second;
 }

@@ -1,7 +1,7 @@
 #include "engine/sweep/ranks.h"
 
-#include "engine/run/run.h"
 #include "engine/support/archive.h"
+#include "engine/support/time.h"
 
 #include <stdlib.h>
 

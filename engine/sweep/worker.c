@@ -174,9 +174,11 @@ static bs_status prepare(bs_worker *worker, bs_error *error) {
     }
     find_columns(worker, model);
     if (study->options.log) bs_run_set_log(run, pass_on_log, worker);
-    run->time_limit = study->asked->time_limit;
-    run->shares_cores = study->asked->jobs != 1 || study->asked->link;
-    run->ends_only = study->summaries == 1 && !study->sketches && !study->has_trajectories;
+    bs_run_economize(run,
+                     (bs_economy){.time_limit = study->asked->time_limit,
+                                  .shares_cores = study->asked->jobs != 1 || study->asked->link,
+                                  .ends_only = study->summaries == 1 && !study->sketches &&
+                                               !study->has_trajectories});
     pthread_mutex_lock(&worker->crew->lock);
     worker->run = run;
     if (worker->crew->stopping) bs_run_interrupt(run);
@@ -191,8 +193,8 @@ static bs_status simulate(bs_worker *worker, bs_error *error) {
         const bs_axis *axis = &study->design.axes.items[k];
         bs_dial dial = worker->dials[k];
         if (dial.index != BS_NONE)
-            (dial.is_input ? worker->run->inputs : worker->run->parameters)[dial.index] =
-                bs_axis_value(axis, worker->number).number;
+            (dial.is_input ? bs_run_put_input : bs_run_put_parameter)(
+                worker->run, dial.index, bs_axis_value(axis, worker->number).number);
         else if (bs_is_element(axis))
             return bs_fail(error, "'%s' cannot be set in this run", axis->name);
     }

@@ -21,12 +21,12 @@ static bs_status set_number(bs_run *run, const char *key, double value, bs_error
 }
 
 static bs_status tighten(const bs_run *run, bs_run *again, bs_error *error) {
-    const bs_settings *settings = &run->settings;
+    const bs_settings *settings = bs_run_host(run)->settings;
     double rtol = fmax(tightest_rtol, fmin(loosest_rtol, tightening * settings->rtol));
     double factor = settings->rtol > 0 ? fmin(1, rtol / settings->rtol) : tightening;
     BS_TRY(set_number(again, "rtol", rtol, error));
     BS_TRY(set_number(again, "atol", factor * settings->atol, error));
-    if (!run->statistics.communication_steps) return BS_OK;
+    if (!bs_run_statistics(run)->communication_steps) return BS_OK;
     const bs_value *step = bs_value_member(bs_value_member(settings->all, "cosim"), "step");
     return set_number(again, "cosim.step",
                       cosim_tightening * (step ? step->number : settings->interval), error);
@@ -187,11 +187,13 @@ static void report_errors(bs_report *report, const bs_result *result, const bs_r
 
 static void compare_runs(bs_report *report, const bs_run *run, const bs_result *result,
                          const bs_run *again, const bs_result *better) {
-    const bs_settings *settings = &run->settings;
+    const bs_settings *settings = bs_run_host(run)->settings;
     bs_say(report, BS_PASSED, BS_NOWHERE,
-           "%s, verified against %s at rtol %g and atol %g%s:", run->statistics.solver,
-           again->statistics.solver, again->settings.rtol, again->settings.atol,
-           run->statistics.communication_steps ? ", with a tenth of the communication step" : "");
+           "%s, verified against %s at rtol %g and atol %g%s:", bs_run_statistics(run)->solver,
+           bs_run_host(again)->statistics->solver, bs_run_host(again)->settings->rtol,
+           bs_run_host(again)->settings->atol,
+           bs_run_statistics(run)->communication_steps ? ", with a tenth of the communication step"
+                                                       : "");
     double noticeable = 1e-4 * (settings->stop - settings->start);
     event_changes changes = match_events(report, result, better, noticeable);
     if (fabs(bs_run_time(run) - bs_run_time(again)) > noticeable)
@@ -202,7 +204,7 @@ static void compare_runs(bs_report *report, const bs_run *run, const bs_result *
 }
 
 bs_report *bs_verify(const bs_run *run, const bs_result *result, bs_run *again, bs_error *error) {
-    if (!bs_result_rows(result) || run->model != again->model) {
+    if (!bs_result_rows(result) || bs_run_model(run) != bs_run_model(again)) {
         bs_invalid(error, BS_NOWHERE,
                    "bs_verify needs a finished run, and a new run of the same model");
         return NULL;

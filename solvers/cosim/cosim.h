@@ -10,7 +10,7 @@
 #pragma once
 
 #include "engine/linear/lu.h"
-#include "engine/run/run.h"
+#include "engine/run/master.h"
 #include "solvers/cosim/options.h"
 #include "solvers/cosim/pool.h"
 #include "solvers/cosim/wiring.h"
@@ -49,6 +49,7 @@ typedef struct bs_cosim_search {
 
 typedef struct bs_cosim {
     bs_run *run;
+    const bs_host *host;
     bs_cosim_options options;
     bs_cosim_wiring wiring;
     bs_arena arena;
@@ -122,7 +123,7 @@ typedef struct bs_cosim_iteration {
 
 bool bs_cosim_is_needed(const bs_model *model);
 bs_status bs_cosim_check(const bs_model *model, const bs_settings *settings, bs_error *error);
-bs_status bs_cosim_create(bs_run *run, void **self, bs_error *error);
+bs_status bs_cosim_create(const bs_host *host, void **self, bs_error *error);
 void bs_cosim_destroy(void *self);
 
 /* ---- iterate.c ---- */
@@ -161,11 +162,11 @@ bs_status bs_cosim_doubled_step(bs_cosim *self, bs_cosim_span *span, bs_error *e
 void bs_cosim_amend_row(void *master, double *values);
 
 static inline double bs_cosim_weight(const bs_cosim *self, double first, double second) {
-    const bs_settings *settings = &self->run->settings;
+    const bs_settings *settings = self->host->settings;
     return fmax(settings->atol + settings->rtol * fmax(fabs(first), fabs(second)), DBL_MIN);
 }
 
 /* Times closer than this are one, also near 0 after a negative start. */
 static inline double bs_cosim_slack(const bs_cosim *self, double time) {
-    return 2 * bs_time_slack(fabs(time) + fabs(self->run->settings.start));
+    return 2 * bs_time_slack(fabs(time) + fabs(self->host->settings->start));
 }

@@ -15,7 +15,7 @@ static size_t result_size(const bs_cosim *self) {
 }
 
 bool bs_cosim_doubling_init(bs_cosim *self) {
-    const bs_system *system = self->run->system;
+    const bs_system *system = self->host->system;
     bs_arena *arena = &self->arena;
     self->start.values = BS_NEW(arena, double, 3 * self->active.count);
     self->coarse.values = BS_NEW(arena, double, 3 * self->active.count);
@@ -31,7 +31,7 @@ bool bs_cosim_doubling_init(bs_cosim *self) {
     if (!self->sides_before) return false;
     self->sides_after = self->sides_before + switches;
     self->sides = self->sides_after + switches;
-    const bs_tape *columns = self->run->plan->columns.tape;
+    const bs_tape *columns = self->host->model->plan->columns.tape;
     if (self->options.richardson && columns && !(self->columns = bs_workspace_new(columns)))
         return false;
     return self->start.values && self->coarse.values && self->middle && self->end && self->whole &&
@@ -56,7 +56,7 @@ static void keep_results(const bs_cosim *self, double *results) {
     for (size_t i = 0; i < self->active.count; i++)
         results[i] = self->signals[self->active.items[i]];
     for (size_t i = 0; i < states->count; i++)
-        results[self->active.count + i] = self->run->states[states->items[i]];
+        results[self->active.count + i] = self->host->frame->states[states->items[i]];
 }
 
 static bs_status move_slaves(bs_cosim *self, unsigned place, bool back, bs_error *error) {
@@ -66,7 +66,7 @@ static bs_status move_slaves(bs_cosim *self, unsigned place, bool back, bs_error
         bs_status status = (back ? type->restore : type->save)(member->self, place, error);
         BS_TRY(bs_cosim_blame(self, member, self->time, status, error));
     }
-    self->run->statistics.rollbacks += back;
+    self->host->statistics->rollbacks += back;
     return BS_OK;
 }
 
@@ -77,14 +77,13 @@ static bs_cosim_snapshot *snapshot_at(bs_cosim *self, unsigned place) {
 static bs_status save(bs_cosim *self, unsigned place, bs_error *error) {
     bs_cosim_snapshot *snapshot = snapshot_at(self, place);
     keep_outputs(self, snapshot->values);
-    if (self->own_rolls_back) BS_TRY(bs_native_save(self->run, &snapshot->own, error));
+    if (self->own_rolls_back) BS_TRY(bs_run_snapshot(self->run, &snapshot->own, error));
     return move_slaves(self, place, false, error);
 }
 
 static bs_status restore_own(bs_cosim *self, bs_cosim_snapshot *snapshot, bs_error *error) {
     if (!self->own_rolls_back) return BS_OK;
-    self->run->done = false;
-    return bs_native_restore(self->run, &snapshot->own, error);
+    return bs_run_roll_back(self->run, &snapshot->own, error);
 }
 
 static bs_status restore(bs_cosim *self, unsigned place, bs_error *error) {
@@ -106,7 +105,8 @@ static bool has_finished(const bs_cosim *self) {
 
 /* Where a trial would end the run, only a step that is not a trial may do so. */
 static bs_status judge_trial(bs_cosim *self, bs_status status) {
-    self->trial_ends = status == BS_OK ? self->run->done || has_finished(self) : self->own_failed;
+    self->trial_ends =
+        status == BS_OK ? bs_run_is_done(self->run) || has_finished(self) : self->own_failed;
     self->own_failed = false;
     return self->trial_ends ? BS_RETRY : status;
 }
@@ -125,7 +125,7 @@ static bs_status open_point(bs_cosim *self, bs_error *error) {
 static bs_status settle(bs_cosim *self, bs_error *error) {
     if (!self->own_rolls_back) return BS_OK;
     BS_TRY(open_point(self, error));
-    return bs_native_settle(self->run, error);
+    return bs_run_settle(self->run, error);
 }
 
 static bs_status try_settling(bs_cosim *self, bs_error *error) {
@@ -204,7 +204,7 @@ static double squared_error(const bs_cosim *self, size_t place) {
  * kept as fine as a method of first order would make them. */
 static double stored_error(const bs_cosim *self, size_t place) {
     double first = self->start.values[place], last = self->fine[place];
-    double weight = bs_cosim_weight(self, first, last), rtol = self->run->settings.rtol;
+    double weight = bs_cosim_weight(self, first, last), rtol = self->host->settings->rtol;
     double scale = rtol > 0 ? weight / rtol : fmax(weight, fmax(fabs(first), fabs(last)));
     return (last - first) / scale * ((last - first) / weight) / 2;
 }
@@ -249,7 +249,7 @@ static bs_status step_coarse(bs_cosim *self, const bs_cosim_span *span, bs_error
     BS_TRY(restore(self, BS_SAVE_COARSE, error));
     BS_TRY(judge_trial(self, bs_cosim_step(self, &trial, error)));
     keep_results(self, self->whole);
-    if (bs_is_earlier(span->to, self->run->settings.stop)) BS_TRY(try_settling(self, error));
+    if (bs_is_earlier(span->to, self->host->settings->stop)) BS_TRY(try_settling(self, error));
     for (size_t i = 0; i < self->wiring.slave_count; i++) {
         const bs_slave_event *events = NULL;
         self->members[i].slave->type->take_events(self->members[i].self, &events);
@@ -278,10 +278,10 @@ static bs_status replay(bs_cosim *self, const bs_cosim_span *span, bs_error *err
     if (self->own_rolls_back) {
         BS_TRY(bs_cosim_reach(self, self->start.values, self->start.values + count, &half, error));
         recall_outputs(self, self->middle);
-        if (!self->run->done) BS_TRY(settle(self, error));
+        if (!bs_run_is_done(self->run)) BS_TRY(settle(self, error));
     }
     recall_outputs(self, self->end);
-    if (self->wiring.own_is_idle || self->run->done) return BS_OK;
+    if (self->wiring.own_is_idle || bs_run_is_done(self->run)) return BS_OK;
     half = (bs_cosim_span){.from = half.to, .to = span->to};
     return bs_cosim_reach(self, self->middle, self->middle + count, &half, error);
 }
@@ -303,9 +303,9 @@ static bs_status try_doubled(bs_cosim *self, const bs_cosim_span *span, double *
 
 static bs_status step_unchecked(bs_cosim *self, bs_cosim_span *span, bs_error *error) {
     if (self->options.richardson) {
-        self->run->quiet = true;
+        bs_run_set_trial(self->run, true);
         bs_status status = step_coarse(self, span, error);
-        self->run->quiet = false;
+        bs_run_set_trial(self->run, false);
         if (status != BS_OK && !self->trial_ends) return status;
         BS_TRY(restore(self, BS_SAVE_START, error));
     }
@@ -313,7 +313,7 @@ static bs_status step_unchecked(bs_cosim *self, bs_cosim_span *span, bs_error *e
 }
 
 static bs_status count_crawl(bs_cosim *self, bs_error *error) {
-    const bs_settings *settings = &self->run->settings;
+    const bs_settings *settings = self->host->settings;
     if (self->time - self->crawl_start > CRAWL_FRACTION * (settings->stop - settings->start)) {
         self->crawl_start = self->time;
         self->crawl_steps = 0;
@@ -369,7 +369,7 @@ static bs_status fall_back(bs_cosim *self, bs_cosim_span *span, bs_error *error)
 
 static bs_status pass_switch(bs_cosim *self, bs_cosim_span *span, bs_error *error) {
     if (!self->has_warned_of_switch)
-        bs_log(self->run->logger, "warning",
+        bs_log(self->host->logger, "warning",
                "a switch near t = %.12g, like any later one, is located only to within "
                "cosim.min_step (%g)",
                span->to, self->options.min_step);
@@ -406,9 +406,9 @@ static bs_status step_adaptively(bs_cosim *self, bs_cosim_span *span, bs_error *
         double length = span->to - span->from, estimate = 0;
         double nominal = fmin(length, step);
         if (nominal <= options->fallback_step) return fall_back(self, span, error);
-        self->run->quiet = true;
+        bs_run_set_trial(self->run, true);
         bs_status status = try_doubled(self, span, &estimate, error);
-        self->run->quiet = false;
+        bs_run_set_trial(self->run, false);
         if (status != BS_RETRY)
             return status == BS_OK ? accept(self, span, estimate, error) : status;
         /* A failure to restore is the lesser news if the trial itself failed. */
@@ -441,9 +441,9 @@ static void note_error(bs_cosim *self, double time, double estimate) {
 
 static bs_status step_fixed(bs_cosim *self, bs_cosim_span *span, bs_error *error) {
     double estimate = 0;
-    self->run->quiet = true;
+    bs_run_set_trial(self->run, true);
     bs_status status = try_doubled(self, span, &estimate, error);
-    self->run->quiet = false;
+    bs_run_set_trial(self->run, false);
     if (status != BS_OK && !self->trial_ends) return status;
     note_error(self, span->from, estimate);
     if (status == BS_OK && self->options.richardson) return replay(self, span, error);
@@ -461,24 +461,23 @@ bs_status bs_cosim_doubled_step(bs_cosim *self, bs_cosim_span *span, bs_error *e
 
 void bs_cosim_amend_row(void *master, double *values) {
     bs_cosim *self = master;
-    const bs_run *run = self->run;
     if (!self->columns) return;
-    size_t state_count = run->system->states.count;
+    size_t state_count = self->host->system->states.count;
     double *discretes = self->amended + state_count;
-    memcpy(self->amended, run->states,
-           (state_count + run->system->discretes.count) * sizeof(double));
+    memcpy(self->amended, self->host->frame->states,
+           (state_count + self->host->system->discretes.count) * sizeof(double));
     for (size_t i = 0; i < self->active.count; i++)
         discretes[self->wiring.slots[self->active.items[i]]] += self->corrections[i];
     for (size_t i = 0; i < self->wiring.states.count; i++)
         self->amended[self->wiring.states.items[i]] += self->corrections[self->active.count + i];
-    bs_frame frame = run->frame;
+    bs_frame frame = *self->host->frame;
     frame.states = self->amended;
     frame.discretes = discretes;
     frame.discrete_epoch = ++self->columns_epoch;
     frame.fault = &self->fault;
     bs_tape_run(self->columns, &frame, self->amended_row);
     /* Extrapolation may leave a function's domain, and the plain value then stands. */
-    for (size_t i = 0; i < run->system->columns.count; i++)
+    for (size_t i = 0; i < self->host->system->columns.count; i++)
         if (isfinite(self->amended_row[i])) values[i] = self->amended_row[i];
     self->fault.status = BS_OK;
 }

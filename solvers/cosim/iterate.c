@@ -153,7 +153,7 @@ static bs_status give_up(const solver *self, unsigned iterations) {
     for (size_t i = 0; i < self->cycle->count && i < 8; i++)
         bs_error_append(
             self->error, "%s'%s'", i ? ", " : "",
-            bs_block_path(master->run->model, master->members[self->cycle->first + i].slave->block)
+            bs_block_path(master->host->model, master->members[self->cycle->first + i].slave->block)
                 .text);
     bs_error_append(self->error, "%s does not converge in %u iteration%s at t = %.12g",
                     self->cycle->count > 8 ? ", ..." : "", iterations, iterations == 1 ? "" : "s",

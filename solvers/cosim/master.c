@@ -8,13 +8,12 @@ enum { INITIAL_ITERATIONS = 50 };
 
 /* The programs read the run's frame, but for the signals. */
 static void follow_frame(bs_cosim *self) {
-    const bs_run *run = self->run;
-    self->frame = run->frame;
+    self->frame = *self->host->frame;
     self->frame.inputs = self->signals;
     self->frame.fault = &self->fault;
     self->fault.status = BS_OK;
-    for (size_t i = 0; i < run->system->inputs.count; i++)
-        self->signals[self->wiring.output_count + i] = run->inputs[i];
+    for (size_t i = 0; i < self->host->system->inputs.count; i++)
+        self->signals[self->wiring.output_count + i] = self->host->frame->inputs[i];
 }
 
 static void forget_matrices(bs_cosim *self) {
@@ -25,7 +24,7 @@ static void forget_matrices(bs_cosim *self) {
 }
 
 static void reset(bs_cosim *self) {
-    self->time = self->crawl_start = self->run->frame.time;
+    self->time = self->crawl_start = self->host->frame->time;
     self->next_step = fmax(self->options.step, self->options.min_step);
     self->point = 1;
     self->search = (bs_cosim_search){.barrier = INFINITY};
@@ -116,24 +115,23 @@ static bs_status initialize(void *master, bool first, bs_error *error) {
 }
 
 static void warn_of_inner_states(const bs_cosim *self) {
-    const bs_run *run = self->run;
-    bool resumes = run->discretes[BS_DISCRETE_STARTED] != 0;
-    if (resumes || run->settings.steady)
-        bs_log(run->logger, "warning",
+    bool resumes = self->host->frame->discretes[BS_DISCRETE_STARTED] != 0;
+    if (resumes || self->host->settings->steady)
+        bs_log(self->host->logger, "warning",
                "%s does not reach the inner states of co-simulation FMUs such as '%s', which "
                "start afresh; set them in `start`, or use model exchange",
                resumes ? "starting from a result" : "a steady start",
-               bs_block_path(run->model, self->members[0].slave->block).text);
+               bs_block_path(self->host->model, self->members[0].slave->block).text);
 }
 
 static bs_status initialized(void *master, bs_error *error) {
     bs_cosim *self = master;
-    self->parameter_epoch = self->run->frame.parameter_epoch;
+    self->parameter_epoch = self->host->frame->parameter_epoch;
     forget_matrices(self);
     warn_of_inner_states(self);
     /* So that what cannot be rolled back is refused before the first row. */
     if (self->own_rolls_back && bs_cosim_doubles(&self->options))
-        BS_TRY(bs_native_save(self->run, &self->start.own, error));
+        BS_TRY(bs_run_snapshot(self->run, &self->start.own, error));
     BS_TRY(bs_cosim_read(self, BS_NEED_STEP, error));
     return show(self, error);
 }
@@ -144,13 +142,13 @@ static bs_status list_events(bs_cosim *self, bs_cosim_member *member, bs_error *
     for (size_t i = 0; i < count; i++)
         BS_TRY(bs_record_event(self->run, member->slave->block, events[i].timed, error));
     if (!member->step.finished) return BS_OK;
-    self->run->ending = true;
+    bs_run_end_at_next_instant(self->run);
     double lateness = self->options.adaptive ? self->options.fallback_step : 0;
     if (member->step.reached + lateness + bs_cosim_slack(self, self->time) < self->time)
-        bs_log(self->run->logger, "warning",
+        bs_log(self->host->logger, "warning",
                "block '%s' ended the run at t = %.12g, within a step that the rest had taken; the "
                "last row has its values from then",
-               bs_block_path(self->run->model, member->slave->block).text, member->step.reached);
+               bs_block_path(self->host->model, member->slave->block).text, member->step.reached);
     return BS_OK;
 }
 
@@ -158,7 +156,7 @@ static bs_status list_events(bs_cosim *self, bs_cosim_member *member, bs_error *
 static bs_status take_news(bs_cosim *self, bs_error *error) {
     bs_cosim_member *first = self->members;
     if (first->step.has_event) {
-        BS_TRY(bs_native_open(self->run, error));
+        BS_TRY(bs_instant_open(self->run, error));
         bs_status status =
             first->slave->type->handle_event(first->self, &first->step.finished, error);
         BS_TRY(bs_cosim_blame(self, first, self->time, status, error));
@@ -172,23 +170,23 @@ static bs_status take_news(bs_cosim *self, bs_error *error) {
 }
 
 static bs_status arrive(bs_cosim *self, bs_error *error) {
-    if (self->wiring.own_is_idle) BS_TRY(bs_native_reach(self->run, self->time, error));
-    if (self->run->done) return BS_OK;
+    if (self->wiring.own_is_idle) BS_TRY(bs_run_reach(self->run, self->time, error));
+    if (bs_run_is_done(self->run)) return BS_OK;
     BS_TRY(bs_cosim_take_limits(self, error));
     BS_TRY(show(self, error));
     BS_TRY(bs_cosim_open(self, error));
     if (self->has_news) BS_TRY(take_news(self, error));
-    return bs_native_settle(self->run, error);
+    return bs_run_settle(self->run, error);
 }
 
 static void warn_of_jump(bs_cosim *self, double time) {
-    const bs_settings *settings = &self->run->settings;
+    const bs_settings *settings = self->host->settings;
     double step =
         settings->times ? self->options.step : fmin(self->options.step, settings->interval);
     double nearest = settings->start + round((time - settings->start) / step) * step;
     if (self->has_warned_of_jump || fabs(time - nearest) <= bs_cosim_slack(self, time)) return;
     self->has_warned_of_jump = true;
-    bs_log(self->run->logger, "warning",
+    bs_log(self->host->logger, "warning",
            "an input changes at t = %.12g, between communication points, and is passed on only at "
            "the next one, since an FMU lacks canHandleVariableCommunicationStepSize",
            time);
@@ -199,7 +197,7 @@ static double next_bound(bs_cosim *self, double until) {
     double bound = bs_record_next(self->run);
     if (bs_is_earlier(until, bound)) bound = until;
     if (!self->wiring.has_jumps) return bound;
-    double jump = bs_native_next_known(self->run, self->wiring.jump_slots);
+    double jump = bs_run_next_known(self->run, self->wiring.jump_slots);
     if (!bs_is_earlier(jump, bound)) return bound;
     if (self->can_vary_step) return jump;
     warn_of_jump(self, jump);
@@ -211,7 +209,7 @@ static inline double next_point(bs_cosim *self, double bound, double slack) {
     if (self->options.adaptive) return bound;
     for (;; self->point++) {
         double point =
-            self->run->settings.start + (double)(int64_t)self->point * self->options.step;
+            self->host->settings->start + (double)(int64_t)self->point * self->options.step;
         if (point > self->time + slack) return point + slack < bound ? point : bound;
     }
 }
@@ -230,30 +228,29 @@ static bs_status step_towards(bs_cosim *self, double bound, bs_error *error) {
     bs_run *run = self->run;
     bool is_idle = self->wiring.own_is_idle, doubles = bs_cosim_doubles(&self->options);
     double slack = bs_cosim_slack(self, bound);
-    double known = is_idle ? bs_native_next_known(run, NULL) - slack : -INFINITY;
+    double known = is_idle ? bs_run_next_known(run, NULL) - slack : -INFINITY;
     if (bound - self->time <= slack) {
         self->time = bound;
-        return is_idle ? BS_OK : bs_native_reach(run, bound, error);
+        return is_idle ? BS_OK : bs_run_reach(run, bound, error);
     }
     do {
         bs_cosim_span span = {.from = self->time, .to = next_point(self, bound, slack)};
         if (is_idle && known < span.to) {
             BS_TRY(show(self, error));
-            BS_TRY(bs_native_touch(run, error));
+            BS_TRY(bs_instant_resume(run, error));
         }
         bs_status status =
             doubles ? bs_cosim_doubled_step(self, &span, error) : bs_cosim_step(self, &span, error);
         if (status != BS_OK) return status == BS_RETRY ? explain_retry(self, error) : status;
         self->time = span.to;
-        run->statistics.communication_steps++;
-        if (run->time_limit > 0 || atomic_load_explicit(&run->interrupted, memory_order_relaxed))
-            BS_TRY(bs_run_poll(run, error));
+        self->host->statistics->communication_steps++;
+        BS_TRY(bs_run_poll(run, error));
     } while (self->time < bound && self->time < known && !self->has_news);
     return BS_OK;
 }
 
 static bs_status retune(bs_cosim *self, bs_error *error) {
-    if (self->parameter_epoch == self->run->frame.parameter_epoch) return BS_OK;
+    if (self->parameter_epoch == self->host->frame->parameter_epoch) return BS_OK;
     if (self->options.richardson)
         return bs_fail(error, "a parameter cannot change during a run with cosim.richardson");
     for (size_t i = 0; i < self->wiring.slave_count; i++) {
@@ -269,7 +266,7 @@ static bs_status step_until(bs_cosim *self, double until, bs_error *error) {
     if (!self->has_begun) BS_TRY(bs_cosim_doubling_start(self, error));
     self->has_begun = true;
     BS_TRY(retune(self, error));
-    while (!self->run->done && bs_is_earlier(self->time, until)) {
+    while (!bs_run_is_done(self->run) && bs_is_earlier(self->time, until)) {
         BS_TRY(step_towards(self, next_bound(self, until), error));
         BS_TRY(arrive(self, error));
     }
@@ -277,15 +274,16 @@ static bs_status step_until(bs_cosim *self, double until, bs_error *error) {
 }
 
 static void report_check(bs_cosim *self) {
-    double share = self->unchecked_time / (self->run->settings.stop - self->run->settings.start);
+    double share =
+        self->unchecked_time / (self->host->settings->stop - self->host->settings->start);
     if (share > 0.01)
-        bs_log(self->run->logger, "warning",
+        bs_log(self->host->logger, "warning",
                "%.0f%% of the run passed in steps no longer than cosim.fallback_step, which are "
                "neither iterated nor checked; lower it",
                100 * share);
     self->unchecked_time = 0;
     if (!self->options.check || self->worst_error <= 1) return;
-    bs_log(self->run->logger, "warning",
+    bs_log(self->host->logger, "warning",
            "cosim.check: the error of a step reached %.3g times the tolerance, at t = %.12g; a "
            "cosim.step of about %.2g would meet it",
            self->worst_error, self->worst_time,
@@ -297,15 +295,14 @@ static bs_status advance(void *master, double until, bs_error *error) {
     bs_cosim *self = master;
     bs_run *run = self->run;
     bs_status status = step_until(self, until, error);
-    self->parameter_epoch = run->frame.parameter_epoch;
+    self->parameter_epoch = self->host->frame->parameter_epoch;
     for (size_t i = 0; i < self->wiring.slave_count; i++) {
-        run->statistics.do_step_calls += self->members[i].step.calls;
+        self->host->statistics->do_step_calls += self->members[i].step.calls;
         self->members[i].step.calls = 0;
     }
-    if (status != BS_OK || run->done || !bs_is_earlier(self->time, run->settings.stop))
+    if (status != BS_OK || bs_run_is_done(run) ||
+        !bs_is_earlier(self->time, self->host->settings->stop))
         report_check(self);
-    /* An interrupt that has ended a trial may still be pending. */
-    if (status != BS_OK) atomic_store(&run->interrupted, false);
     if (status != BS_OK && error) error->status = status;
     return status;
 }
@@ -314,12 +311,12 @@ static bs_status refresh(void *master, bs_error *error) {
     bs_cosim *self = master;
     if (!self->rest.count) return BS_OK;
     /* Once the run is over, a slave may be unable to answer. */
-    bool is_running = self->run->started;
+    bool is_running = bs_run_is_started(self->run);
     for (size_t i = 0; i < self->rest.count; i++) self->signals[self->rest.items[i]] = NAN;
     bs_status status = bs_cosim_read(self, BS_NEED_REST, is_running ? error : NULL);
     bs_cosim_publish(self, self->rest);
     if (!is_running) return BS_OK;
-    return status == BS_OK ? bs_native_touch(self->run, error) : status;
+    return status == BS_OK ? bs_instant_resume(self->run, error) : status;
 }
 
 static bs_status transfer(void *master, bs_archive *archive, bs_error *error) {

@@ -81,7 +81,7 @@ static bool add_member(bs_cosim *self, bs_cosim_member *member, const bs_cosim_s
     double *inputs = BS_NEW(&self->arena, double, 4 * count);
     if (!inputs) return false;
     *member = (bs_cosim_member){slave,
-                                self->run->objects[slave->object],
+                                self->host->frame->objects[slave->object],
                                 .inputs = inputs,
                                 .first_inputs = inputs + count,
                                 .rates = inputs + 2 * count,
@@ -148,10 +148,10 @@ static void choose_schedule(bs_cosim *self) {
     const bs_cosim_wiring *wiring = &self->wiring;
     bs_cosim_options *options = &self->options;
     if (options->method == BS_JACOBI && options->iterations > 1)
-        bs_log(self->run->logger, "warning",
+        bs_log(self->host->logger, "warning",
                "the master \"jacobi\" does not iterate, so cosim.iterations has no effect");
-    if (bs_value_member(self->run->settings.all, "step") && !self->run->system->states.count)
-        bs_log(self->run->logger, "warning",
+    if (bs_value_member(self->host->settings->all, "step") && !self->host->system->states.count)
+        bs_log(self->host->logger, "warning",
                "`step` is for native states, and there are none; the communication step is "
                "cosim.step (--configure cosim.step=...)");
     if (options->method == BS_JACOBI && wiring->slave_count == 1 && !wiring->own_mediates)
@@ -168,8 +168,8 @@ static void choose_schedule(bs_cosim *self) {
 }
 
 static bs_status build(bs_cosim *self, bs_error *error) {
-    BS_TRY(bs_cosim_options_read(&self->run->settings, &self->options, error));
-    if (!bs_cosim_wiring_init(&self->wiring, self->run->model) || !allocate(self))
+    BS_TRY(bs_cosim_options_read(self->host->settings, &self->options, error));
+    if (!bs_cosim_wiring_init(&self->wiring, self->host->model) || !allocate(self))
         return bs_out_of_memory(error);
     for (size_t i = 0; i < self->wiring.slave_count; i++)
         BS_TRY(select_outputs(self, &self->members[i], error));
@@ -186,10 +186,11 @@ static bs_status build(bs_cosim *self, bs_error *error) {
     return BS_OK;
 }
 
-bs_status bs_cosim_create(bs_run *run, void **result, bs_error *error) {
+bs_status bs_cosim_create(const bs_host *host, void **result, bs_error *error) {
     bs_cosim *self = *result = calloc(1, sizeof *self);
     if (!self) return bs_out_of_memory(error);
-    self->run = run;
+    self->run = host->run;
+    self->host = host;
     bs_status status = build(self, error);
     if (status == BS_OK) return BS_OK;
     bs_cosim_destroy(self);

@@ -2,7 +2,6 @@
 #include "engine/support/inline.h"
 #include "solvers/cosim/cosim.h"
 
-#include "engine/run/parts.h"
 #include "engine/support/time.h"
 
 /* Threads are used if, over the first steps, they would have saved more than a hand-over costs. */
@@ -13,43 +12,29 @@ bs_status bs_cosim_blame(const bs_cosim *self, const bs_cosim_member *member, do
                          bs_status status, bs_error *error) {
     if (status != BS_OK)
         bs_error_prepend(error, "block '%s' at t = %.12g: ",
-                         bs_block_path(self->run->model, member->slave->block).text, time);
+                         bs_block_path(self->host->model, member->slave->block).text, time);
     return status;
 }
 
 void bs_cosim_publish(bs_cosim *self, bs_indices outputs) {
     for (size_t i = 0; i < outputs.count; i++) {
         uint32_t output = outputs.items[i];
-        bs_native_store(self->run, self->wiring.slots[output], self->signals[output]);
+        bs_run_store(self->run, self->wiring.slots[output], self->signals[output]);
     }
 }
 
 bs_status bs_cosim_take_limits(bs_cosim *self, bs_error *error) {
     const bs_indices *watchers = &self->wiring.watchers;
-    bs_run *run = self->run;
+    const double *limits = NULL;
     if (!watchers->count) return BS_OK;
-    BS_TRY(bs_run_phase(run, BS_PHASE_EARLIER, run->results, error));
-    for (size_t i = 0; i < watchers->count; i++)
-        self->left_limits[i] = run->results[watchers->items[i]];
-    return BS_OK;
-}
-
-static bs_status recall_limits(void *master, bs_error *error) {
-    const bs_cosim *self = master;
-    const bs_indices *watchers = &self->wiring.watchers;
-    bs_run *run = self->run;
-    BS_TRY(bs_tape_evaluator.open(run, error));
-    for (size_t i = 0; i < watchers->count; i++)
-        bs_rounds_remember(run, run->plan->jumps.items[watchers->items[i]], self->left_limits[i]);
-    /* The row from before the instant has the new outputs, but no watcher has passed them on. */
-    run->discretes[BS_DISCRETE_INSTANT] = 1;
+    BS_TRY(bs_run_left_limits(self->run, &limits, error));
+    for (size_t i = 0; i < watchers->count; i++) self->left_limits[i] = limits[watchers->items[i]];
     return BS_OK;
 }
 
 bs_status bs_cosim_open(bs_cosim *self, bs_error *error) {
-    static const bs_evaluator evaluator = {.open = recall_limits};
-    if (!self->wiring.watchers.count) return BS_OK;
-    return bs_instant_open(self->run, &evaluator, self, error);
+    bs_left_limits limits = {self->wiring.watchers, self->left_limits};
+    return limits.jumps.count ? bs_instant_open_with(self->run, &limits, error) : BS_OK;
 }
 
 bs_status bs_cosim_read(bs_cosim *self, bs_slave_need need, bs_error *error) {
@@ -125,14 +110,14 @@ __attribute__((cold)) static bs_status refuse_input(bs_cosim *self, const bs_cos
     bs_fail(error, "an input is not a number");
     if (self->fault.status != BS_OK)
         bs_error_append(error, ", because of '%s': %s",
-                        bs_block_path(self->run->model, self->fault.block).text,
+                        bs_block_path(self->host->model, self->fault.block).text,
                         self->fault.error.message);
     for (size_t i = 0; self->fault.status == BS_OK && i < member->slave->reads.count; i++) {
         uint32_t output = member->slave->reads.items[i];
         if (!isnan(self->signals[output])) continue;
         uint32_t block = self->wiring.slaves[self->wiring.owners[output]].block;
         bs_error_append(error, ", nor is an output of '%s'",
-                        bs_block_path(self->run->model, block).text);
+                        bs_block_path(self->host->model, block).text);
         break;
     }
     self->fault.status = BS_OK;
@@ -169,7 +154,7 @@ BS_INLINE bs_status step_slave(bs_cosim *self, bs_cosim_member *member, bs_cosim
 static bs_status pass(bs_cosim *self, const bs_cosim_cycle *cycle, void *data, bool again,
                       bs_error *error) {
     bs_cosim_span *span = data;
-    self->run->statistics.rollbacks += again;
+    self->host->statistics->rollbacks += again;
     for (size_t i = cycle->first; i < cycle->first + cycle->count; i++) {
         bs_cosim_member *member = &self->members[i];
         const bs_slave_type *type = member->slave->type;
@@ -254,11 +239,11 @@ bs_status bs_cosim_reach(bs_cosim *self, const double *outputs, const double *sl
     if (is_second_order(self, span) && self->wiring.own_listens && !self->wiring.watchers.count) {
         double half = (span->to - span->from) / 2;
         for (size_t i = 0; i < self->active.count; i++)
-            bs_native_store(self->run, self->wiring.slots[self->active.items[i]],
-                            outputs[i] + half * safe_slope(self, slopes, i));
-        status = bs_native_touch(self->run, error);
+            bs_run_store(self->run, self->wiring.slots[self->active.items[i]],
+                         outputs[i] + half * safe_slope(self, slopes, i));
+        status = bs_instant_resume(self->run, error);
     }
-    if (status == BS_OK) status = bs_native_reach(self->run, span->to, error);
+    if (status == BS_OK) status = bs_run_reach(self->run, span->to, error);
     self->own_failed = status != BS_OK;
     return status;
 }
@@ -283,7 +268,7 @@ __attribute__((noinline)) static bs_status step_with_own(bs_cosim *self, bs_cosi
         self->first_outputs[i] = self->signals[self->active.items[i]];
     if (moves && self->own_first) {
         BS_TRY(bs_cosim_reach(self, self->first_outputs, self->slopes, span, error));
-        if (self->run->done) return BS_OK;
+        if (bs_run_is_done(self->run)) return BS_OK;
         self->frame.time = span->to;
     }
     if (is_second_order(self, span)) look_ahead(self, span);

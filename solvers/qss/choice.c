@@ -86,24 +86,23 @@ static double global_step_cost(const bs_system *system) {
 
 /* It may spend as much as some global steps would, before it has saved anything. */
 static double starting_credit(const bs_qss *self) {
-    return 256 * global_step_cost(self->run->system);
+    return 256 * global_step_cost(self->host->system);
 }
 
 void bs_qss_open_account(bs_qss *self) {
-    const bs_run *run = self->run;
-    double step = global_step_cost(run->system);
+    double step = global_step_cost(self->host->system);
     self->credited_time = self->now;
     self->credit = starting_credit(self);
-    self->instant_worth = 2 * step + 20 * (double)run->system->relations.count;
-    self->time_worth = self->method.for_latency ? step * (double)run->statistics.steps /
-                                                      (self->now - run->settings.start)
+    self->instant_worth = 2 * step + 20 * (double)self->host->system->relations.count;
+    self->time_worth = self->method.for_latency ? step * (double)self->host->statistics->steps /
+                                                      (self->now - self->host->settings->start)
                                                 : 0;
 }
 
 void bs_qss_review_account(bs_qss *self) {
-    if (self->run->settings.solver == self->type) return;
+    if (self->host->settings->solver == self->type) return;
     self->credit += self->time_worth * (self->now - self->credited_time);
     self->credit = bs_smaller(self->credit, 16 * starting_credit(self));
     self->credited_time = self->now;
-    if (self->credit < 0) self->run->successor = self->run->settings.solver;
+    if (self->credit < 0) bs_run_hand_over(self->run, self->host->settings->solver);
 }

@@ -53,8 +53,9 @@ static void serve_present(bs_qss *self) {
 
 static void record(bs_qss *self, bs_status (*write)(bs_run *, bs_error *)) {
     bs_run *run = self->run;
-    run->frame.time = self->now;
-    bs_qss_expose(self, run->plan->columns.states.items, run->plan->columns.states.count);
+    bs_run_set_time(run, self->now);
+    bs_qss_expose(self, self->host->model->plan->columns.states.items,
+                  self->host->model->plan->columns.states.count);
     if (self->status == BS_OK) bs_qss_note(self, write(run, self->error));
 }
 
@@ -66,7 +67,7 @@ static bool move(bs_qss *self, double until) {
     double barrier = known ? scheduled : until;
     bool row_first = bs_is_earlier(row, barrier);
     double limit = row_first ? row : barrier;
-    bool arrived = serve_until(self, limit, run->settings.step_rows ? 1 : POLL_ITEMS);
+    bool arrived = serve_until(self, limit, self->host->settings->step_rows ? 1 : POLL_ITEMS);
     if (arrived) set_time(self, bs_larger(limit, self->now));
     if (arrived && !row_first && !known) return false;
     if (arrived && !row_first) self->wants_instant = true;
@@ -74,7 +75,7 @@ static bool move(bs_qss *self, double until) {
     if (self->status != BS_OK) return false;
     if (self->wants_instant) bs_qss_handle_instant(self);
     else if (arrived) record(self, bs_record_row);
-    else if (run->settings.step_rows) record(self, bs_record_step);
+    else if (self->host->settings->step_rows) record(self, bs_record_step);
     return true;
 }
 
@@ -82,17 +83,19 @@ static bs_status advance(void *data, double until, bs_error *error) {
     bs_qss *self = data;
     bs_run *run = self->run;
     self->error = error;
-    while (!run->done && (!run->successor || self->wants_instant) && move(self, until)) {
-        run->frame.time = self->now;
+    if (self->stale_watches.count) bs_qss_flush(self);
+    while (!bs_run_is_done(run) && (!bs_run_is_handing_over(run) || self->wants_instant) &&
+           move(self, until)) {
+        bs_run_set_time(run, self->now);
         bs_qss_review_account(self);
         if (self->status == BS_OK) bs_qss_note(self, bs_run_poll(run, self->error));
         if (self->status != BS_OK) break;
     }
-    for (uint32_t k = 0; k < run->system->objects.count && self->status == BS_OK; k++)
+    for (uint32_t k = 0; k < self->host->system->objects.count && self->status == BS_OK; k++)
         if (self->network.object_readers[k] != BS_NONE) bs_qss_pass(self, k);
     bs_qss_wake_objects(self);
     self->wants_instant = false;
-    run->frame.time = self->now;
+    bs_run_set_time(run, self->now);
     bs_qss_expose(self, NULL, 0);
     return self->status;
 }
@@ -109,7 +112,7 @@ static bool is_empty(bs_links list) { return list.first == list.end; }
 
 static void start_track(bs_qss *self, uint32_t state) {
     bs_track *track = &self->tracks[state];
-    double value = self->run->states[state];
+    double value = self->host->frame->states[state];
     *track =
         (bs_track){.time = self->now,
                    .x = {value},
@@ -180,7 +183,7 @@ static bs_status take_over(bs_qss *self, bs_error *error) {
     self->error = error;
     self->status = BS_OK;
     self->wants_instant = self->is_open = false;
-    set_time(self, self->run->frame.time);
+    set_time(self, self->host->frame->time);
     self->last_instant = self->now;
     bs_qss_settle_all(self);
     for (uint32_t k = 0; k < network->state_count; k++) start_track(self, k);
@@ -202,9 +205,9 @@ static bs_status take_over(bs_qss *self, bs_error *error) {
 
 static bs_status start(void *data, bs_error *error) {
     bs_qss *self = data;
-    const bs_settings *settings = &self->run->settings;
-    self->run->statistics.solver = self->type->name;
-    self->run->statistics.linear_solver = NULL;
+    const bs_settings *settings = self->host->settings;
+    self->host->statistics->solver = self->type->name;
+    self->host->statistics->linear_solver = NULL;
     self->stop = settings->stop;
     self->longest = bs_smaller(settings->max_step, 2 * (settings->stop - settings->start));
     self->finest = 0x1p-70 * (settings->stop - settings->start);
@@ -216,16 +219,19 @@ static bs_status start(void *data, bs_error *error) {
     return BS_OK;
 }
 
-static bs_status resume(void *data, unsigned changes, bs_error *error) {
+/* After an instant that the engine has evaluated itself, everything is taken afresh. */
+static bs_status resume(void *data, unsigned changes, bool *restarted, bs_error *error) {
     bs_qss *self = data;
+    if (self->is_open) {
+        bs_qss_finish_instant(self);
+        *restarted = self->changed_rates;
+        return self->status;
+    }
     self->error = error;
     self->last_instant = self->now;
-    if (changes) BS_TRY(take_over(self, error));
-    if (changes & BS_CHANGED_CONTINUOUS) self->run->statistics.restarts++;
-    BS_TRY(
-        bs_pileup_review(self->run, changes & BS_CHANGED_CONTINUOUS, &bs_qss_prober, self, error));
-    bs_qss_flush(self);
-    return self->status;
+    *restarted = changes & (BS_FEEDS_DERIVATIVES | BS_FEEDS_FRONTIER);
+    self->host->statistics->restarts += *restarted;
+    return changes ? take_over(self, error) : BS_OK;
 }
 
 /* ---- Its life ---- */
@@ -273,14 +279,19 @@ static bool allocate(bs_qss *self) {
            (self->stack = BS_NEW(arena, bs_visit, nodes));
 }
 
-static bs_status create(const bs_solver_type *type, bs_run *run, void **made, bs_error *error) {
+static bs_status create(const bs_solver_type *type, const bs_host *host, void **made,
+                        bs_error *error) {
     bs_qss *self = calloc(1, sizeof *self);
     if (!self) return bs_out_of_memory(error);
-    self->run = run;
+    self->run = host->run;
+    self->host = host;
+    self->states = bs_run_states(host->run);
+    self->rtol = host->settings->rtol;
+    self->atol = host->atol;
     self->type = type;
     self->method = *(const bs_qss_method *)type->variant;
     self->kernel = bs_qss_kernel_of(self->method.order);
-    bs_status status = bs_network_build(&self->network, run->system, error);
+    bs_status status = bs_network_build(&self->network, host->system, error);
     if (status == BS_OK && !allocate(self)) status = bs_out_of_memory(error);
     if (status == BS_OK) *made = self;
     else destroy(self);
@@ -292,7 +303,10 @@ static const bs_driver driver = {.create = create,
                                  .start = start,
                                  .advance = advance,
                                  .resume = resume,
-                                 .sample = sample};
+                                 .sample = sample,
+                                 .look_back = bs_qss_look_back,
+                                 .probe = bs_qss_probe,
+                                 .narrow = bs_qss_narrow};
 
 #define METHOD(word, text, ...)                                                                    \
     {                                                                                              \

@@ -28,7 +28,7 @@ const double *bs_qss_read(bs_qss *self, const bs_local_reader *reader) {
         case BS_OP_CALL:
             for (size_t j = 0; j < node->c; j++)
                 self->call_scratch[j] = values[form->arguments[node->b + j]];
-            bs_function_call(function_of(self, bindings, node), &self->run->frame,
+            bs_function_call(function_of(self, bindings, node), self->host->frame,
                              self->call_scratch, values + k + 1);
             bs_qss_check_calls(self);
             break;
@@ -42,9 +42,9 @@ const double *bs_qss_read(bs_qss *self, const bs_local_reader *reader) {
 static void expand_call(bs_qss *self, const bs_local_reader *reader, size_t index, unsigned order,
                         double window) {
     const bs_node *node = &reader->form->nodes[index];
-    const bs_settings *settings = &self->run->settings;
+    const bs_settings *settings = self->host->settings;
     bool is_rate = reader->kind == BS_READER_GENERAL;
-    bs_sampling sampling = {.frame = &self->run->frame,
+    bs_sampling sampling = {.frame = self->host->frame,
                             .count =
                                 is_rate && order < RATE_SAMPLES ? RATE_SAMPLES : BS_MOST_SAMPLES,
                             .rtol = is_rate ? RATE_FIT : settings->rtol,
@@ -97,12 +97,12 @@ static void slope_of_call(bs_qss *self, const bs_function *function, const bs_id
     double *inputs = self->call_scratch, *moved = inputs + function->argument_count;
     bool moves = false;
     for (size_t j = 0; j < function->argument_count; j++) inputs[j] = values[arguments[j]];
-    bs_function_call(function, &self->run->frame, inputs, values + first_result);
+    bs_function_call(function, self->host->frame, inputs, values + first_result);
     for (size_t j = 0; j < function->argument_count; j++) {
         inputs[j] += step * slopes[arguments[j]];
         moves = moves || slopes[arguments[j]] != 0;
     }
-    if (moves) bs_function_call(function, &self->run->frame, inputs, moved);
+    if (moves) bs_function_call(function, self->host->frame, inputs, moved);
     for (size_t j = 0; j < function->result_count; j++)
         slopes[first_result + j] = moves ? (moved[j] - values[first_result + j]) / step : 0;
     bs_qss_check_calls(self);
@@ -176,7 +176,7 @@ double bs_qss_window(bs_qss *self, uint32_t index) {
         bs_smaller(bs_larger(pace->window, 2 * shortest_step(self, pace)), self->longest);
     if (reader->form->has_calls) {
         /* Samples may miss what happens between them, so they stay close together. */
-        window = bs_smaller(window, (self->stop - self->run->settings.start) / 64);
+        window = bs_smaller(window, (self->stop - self->host->settings->start) / 64);
         window = bs_smaller(window, bs_qss_call_horizon(self, reader) - self->now);
     }
     return bs_larger(bs_smaller(window, self->stop - self->now), self->finest);
@@ -202,6 +202,6 @@ double bs_qss_next_time(bs_qss *self, uint32_t index, double length) {
         return self->now + length * (1 + 2 * DBL_EPSILON) + DBL_EPSILON * fabs(self->now);
     }
     pace->forced =
-        bs_smaller(1.125 * shortest, COARSEST_PART * (self->stop - self->run->settings.start));
+        bs_smaller(1.125 * shortest, COARSEST_PART * (self->stop - self->host->settings->start));
     return self->now + shortest;
 }

@@ -5,9 +5,9 @@ enum { ENOUGH_SUSPICIONS = 8 };
 
 void bs_qss_check_calls(bs_qss *self) {
     bs_run *run = self->run;
-    if (run->fault.status == BS_RETRY) run->fault.status = BS_OK;
-    if (run->fault.status != BS_FAILED || self->status != BS_OK) return;
-    run->frame.time = self->now;
+    if (self->host->frame->fault->status == BS_RETRY) self->host->frame->fault->status = BS_OK;
+    if (self->host->frame->fault->status != BS_FAILED || self->status != BS_OK) return;
+    bs_run_set_time(run, self->now);
     bs_qss_note(self, bs_run_report_fault(run, self->error));
 }
 
@@ -18,14 +18,14 @@ static bs_label label_of(const bs_qss *self, uint32_t state) {
 void bs_qss_fail_hasty(bs_qss *self, uint32_t state) {
     bs_run *run = self->run;
     /* With no atol, a state has to work its way up from 0. */
-    if (run->atol[state] == 0 && self->tracks[state].habit.hasty_steps < 10000000) return;
-    run->frame.time = self->now;
+    if (self->atol[state] == 0 && self->tracks[state].habit.hasty_steps < 10000000) return;
+    bs_run_set_time(run, self->now);
     bs_qss_note(self,
                 bs_run_fail(run, label_of(self, state).block, self->error,
                             "'%s' (%g) moves by a quantum in less time than can be told "
                             "apart here; if it does not grow without bound, loosen 'rtol' and "
                             "'atol', or use a solver of higher order than '%s'",
-                            bs_label_path(run->model, label_of(self, state)).text,
+                            bs_label_path(self->host->model, label_of(self, state)).text,
                             self->tracks[state].x[0], self->type->name));
 }
 
@@ -42,7 +42,7 @@ static uint32_t stiff_partner(bs_qss *self, uint32_t state, double diagonal, dou
         double diagonals = bs_larger(fabs(diagonal), fabs(bs_qss_partial(self, other, other)));
         /* An undamped swing of a quantum or so matters only if it is very fast. */
         bool costly =
-            rate < 10 * diagonals || step < 1e-4 * (self->stop - self->run->settings.start);
+            rate < 10 * diagonals || step < 1e-4 * (self->stop - self->host->settings->start);
         if (rate * step > 0.15 && rate * step < 10 && rate > 0.1 * diagonals && costly)
             return other;
     }
@@ -50,22 +50,21 @@ static uint32_t stiff_partner(bs_qss *self, uint32_t state, double diagonal, dou
 }
 
 static void warn_of_stiffness(bs_qss *self, uint32_t state, uint32_t partner) {
-    const bs_run *run = self->run;
-    bs_path name = bs_label_path(run->model, label_of(self, state));
+    bs_path name = bs_label_path(self->host->model, label_of(self, state));
 
     if (partner == BS_NONE)
         bs_log(
-            run->logger, "warning",
+            self->host->logger, "warning",
             "at t = %.6g: '%s' is stiff, and oscillates about its quantum under '%s', which makes "
             "the run slow; use the solver 'liqss%u' or 'cvode'",
             self->now, name.text, self->type->name, self->method.order);
     else
         bs_log(
-            run->logger, "warning",
+            self->host->logger, "warning",
             "at t = %.6g: '%s' and '%s' oscillate about their quanta under '%s', which makes the "
             "run slow: their stiffness lies off the diagonal of the Jacobian, where no "
             "quantized-state method damps it; use the solver 'cvode' or 'auto'",
-            self->now, name.text, bs_label_path(run->model, label_of(self, partner)).text,
+            self->now, name.text, bs_label_path(self->host->model, label_of(self, partner)).text,
             self->type->name);
 }
 
@@ -74,7 +73,7 @@ void bs_qss_review_oscillation(bs_qss *self, uint32_t state) {
     bs_habit *habit = &self->tracks[state].habit;
     bs_habit past = *habit;
     *habit = (bs_habit){.since = self->now, .value = past.value, .hasty_steps = past.hasty_steps};
-    if (self->suspicions >= ENOUGH_SUSPICIONS || self->run->settings.solver != self->type ||
+    if (self->suspicions >= ENOUGH_SUSPICIONS || self->host->settings->solver != self->type ||
         past.turns > past.steps / 64)
         return;
     double step = (self->now - past.since) / past.steps;
@@ -88,7 +87,7 @@ void bs_qss_review_oscillation(bs_qss *self, uint32_t state) {
 
 void bs_qss_recover(bs_qss *self, uint32_t state) {
     bs_run *run = self->run;
-    bs_id derivative = run->system->states.items[state].derivative;
+    bs_id derivative = self->host->system->states.items[state].derivative;
     self->stamp++;
     self->is_firing = true;
     double terms[BS_QSS_MOST_ORDER] = {bs_qss_fresh_value(self, derivative)};
@@ -109,8 +108,8 @@ void bs_qss_recover(bs_qss *self, uint32_t state) {
         return;
     }
     if (self->status != BS_OK) return;
-    run->frame.time = self->now;
+    bs_run_set_time(run, self->now);
     bs_qss_expose(self, NULL, 0);
-    bs_qss_note(self, bs_run_blame_variable(run, &run->frame, derivative, "the derivative", state,
-                                            self->error));
+    bs_qss_note(self, bs_run_blame_variable(run, self->host->frame, derivative, "the derivative",
+                                            state, self->error));
 }

@@ -111,7 +111,7 @@ static void settle_node(bs_qss *self, bs_id id) {
     const bs_graph *graph = &self->network.system->graph;
     const bs_node *node = &graph->nodes.items[id];
     if (node->op == BS_OP_HOLD) {
-        settle_relation(self, self->run->plan->slot_relations[node->b]);
+        settle_relation(self, self->host->model->plan->slot_relations[node->b]);
         return;
     }
     bool is_call = node->op == BS_OP_CALL;
@@ -141,86 +141,49 @@ static void follow_jumps(bs_qss *self) {
         const bs_local_reader *reader = bs_qss_reader(self, self->remembered.items[k]);
         if (reader->kind != BS_READER_WATCHED) continue;
         uint32_t slot = self->network.system->triggers.items[reader->index].before;
-        set_discrete(self, slot, self->run->discretes[slot]);
+        set_discrete(self, slot, self->host->frame->discretes[slot]);
     }
 }
 
 /* ---- Latches ---- */
 
-static const bs_latch *latch_of(const bs_qss *self, uint32_t reader) {
-    return &self->network.system->latches.items[bs_qss_reader(self, reader)->index];
+static int by_index(const void *left, const void *right) {
+    uint32_t a = *(const uint32_t *)left, b = *(const uint32_t *)right;
+    return (a > b) - (a < b);
 }
 
-/* Keeps in the list only the latches that differ from their values. Returns the first. */
-static uint32_t find_wrong_latches(bs_qss *self) {
+static void sort(bs_worklist *list) {
+    if (list->count > 1) qsort(list->items, list->count, sizeof *list->items, by_index);
+}
+
+static size_t find_moves(void *data, bs_latch_move *moves) {
+    bs_qss *self = data;
     bs_worklist *latches = &self->latches;
-    uint32_t first = BS_NONE;
+    sort(latches);
     size_t count = latches->count;
     latches->count = 0;
     for (size_t k = 0; k < count; k++) {
-        uint32_t index = latches->items[k];
-        double value = read_root(self, bs_qss_reader(self, index), 0);
+        uint32_t index = latches->items[k], latch = bs_qss_reader(self, index)->index;
+        const bs_system *system = self->network.system;
+        double value = read_root(self, bs_qss_reader(self, index), 0), argument = NAN;
         latches->holds[index] = false;
-        if (isnan(value) || value == self->run->discretes[latch_of(self, index)->slot]) continue;
+        if (isnan(value) ||
+            value == self->host->frame->discretes[system->latches.items[latch].slot])
+            continue;
+        uint32_t relation = bs_latch_relation(system, self->host->model->plan, latch);
+        if (relation != BS_NONE)
+            argument =
+                read_root(self, bs_qss_reader(self, self->network.relation_readers[relation]), 0);
+        moves[latches->count] = (bs_latch_move){latch, value, argument};
         bs_worklist_add(latches, index);
-        if (index < first) first = index;
     }
-    return first;
+    return latches->count;
 }
 
-static void move_latch(bs_qss *self, uint32_t index) {
-    double value = read_root(self, bs_qss_reader(self, index), 0);
-    set_discrete(self, latch_of(self, index)->slot, value);
-    bs_native_store(self->run, latch_of(self, index)->slot, value);
-}
-
-static uint32_t relation_of_latch(const bs_qss *self, uint32_t reader) {
-    return bs_latch_relation(self->network.system, self->run->plan,
-                             bs_qss_reader(self, reader)->index);
-}
-
-static bool is_on_boundary(bs_qss *self, uint32_t reader) {
-    const bs_run *run = self->run;
-    uint32_t relation = relation_of_latch(self, reader);
-    if (relation == BS_NONE) return false;
-    double argument =
-        read_root(self, bs_qss_reader(self, self->network.relation_readers[relation]), 0);
-    return bs_boundary_distance(&run->system->graph, &run->system->relations.items[relation],
-                                argument) <= run->settings.atol + run->settings.rtol;
-}
-
-/* On the very boundary each side of a switch may ask for the other; the latches then stand. */
-static void overrule_relations(bs_qss *self) {
-    for (size_t k = 0; k < self->latches.count; k++) {
-        const bs_latch *latch = latch_of(self, self->latches.items[k]);
-        if (relation_of_latch(self, self->latches.items[k]) != BS_NONE)
-            set_node(self, latch->value, self->run->discretes[latch->slot]);
-    }
-    spread(self);
-    bs_worklist_clear(&self->latches);
-}
-
-/* All at once at first; then only the first that is wrong, which is Murty's rule. */
-static bs_status settle_latches(bs_qss *self, bs_error *error) {
-    enum { JOINT_PASSES = 8 };
-    const bs_system *system = self->network.system;
-    size_t passes = 100 + 10 * system->latches.count;
-    bool by_rounding = true;
-    uint32_t first = find_wrong_latches(self);
-    for (size_t pass = 0; first != BS_NONE && pass < passes; pass++) {
-        if (pass > passes / 2 && !is_on_boundary(self, first)) by_rounding = false;
-        if (pass >= JOINT_PASSES) move_latch(self, first);
-        for (size_t k = 0; pass < JOINT_PASSES && k < self->latches.count; k++)
-            move_latch(self, self->latches.items[k]);
-        spread(self);
-        first = find_wrong_latches(self);
-    }
-    if (first != BS_NONE && by_rounding) overrule_relations(self);
-    if (first == BS_NONE || by_rounding) return BS_OK;
-    return bs_run_fail(
-        self->run, system->discretes.items[latch_of(self, first)->slot].label.block, error,
-        "the switches of an algebraic loop chatter, with no consistent setting; break "
-        "the loop with a delay or a lag, or add hysteresis");
+static void overrule(void *data, uint32_t index) {
+    bs_qss *self = data;
+    const bs_latch *latch = &self->network.system->latches.items[index];
+    set_node(self, latch->value, self->host->frame->discretes[latch->slot]);
 }
 
 /* ---- The evaluator ---- */
@@ -232,35 +195,31 @@ static void report(bs_qss *self, const bs_local_reader *reader) {
     else bs_schedule_move(self->run, reader->index, value, read_root(self, reader, 1));
 }
 
-static int by_index(const void *left, const void *right) {
-    uint32_t a = *(const uint32_t *)left, b = *(const uint32_t *)right;
-    return (a > b) - (a < b);
+static bs_status refresh(void *data, bs_error *error) {
+    (void)error;
+    bs_qss *self = data;
+    bs_indices timed = bs_schedule_due(self->run);
+    for (size_t k = 0; k < timed.count; k++)
+        bs_qss_unsettle(self, self->network.system->relations.items[timed.items[k]].node);
+    follow_jumps(self);
+    spread(self);
+    return self->status;
 }
 
 /* In the order of the triggers, which is the order in which events are listed. */
-static void report_all(bs_qss *self) {
-    bs_worklist *reports = &self->reports;
-    if (reports->count > 1) qsort(reports->items, reports->count, sizeof *reports->items, by_index);
-    for (size_t k = 0; k < reports->count; k++)
-        report(self, bs_qss_reader(self, reports->items[k]));
-    bs_worklist_clear(reports);
-}
-
-static bs_status settle(void *data, bs_error *error) {
+static bs_status report_all(void *data) {
     bs_qss *self = data;
-    const bs_relation *relations = self->network.system->relations.items;
-    size_t count = 0;
-    const uint32_t *timed = bs_schedule_due(self->run, &count);
-    for (size_t k = 0; k < count; k++) bs_qss_unsettle(self, relations[timed[k]].node);
-    follow_jumps(self);
     spread(self);
-    if (self->latches.count) BS_TRY(settle_latches(self, error));
+    bs_worklist_clear(&self->latches);
     while (self->touched.count) {
         uint32_t relation = bs_worklist_take(&self->touched);
-        bs_rounds_relation(self->run, relation, self->values[relations[relation].node]);
+        bs_rounds_relation(self->run, relation,
+                           self->values[self->network.system->relations.items[relation].node]);
     }
-    report_all(self);
-    self->run->rounds.unsettled = false;
+    sort(&self->reports);
+    for (size_t k = 0; k < self->reports.count; k++)
+        report(self, bs_qss_reader(self, self->reports.items[k]));
+    bs_worklist_clear(&self->reports);
     return self->status;
 }
 
@@ -280,75 +239,70 @@ static bs_status evaluate(void *data, const uint32_t *triggers, size_t count, bo
     return self->status;
 }
 
-static bool store_state(bs_qss *self, uint32_t state, double value) {
+static void assign_state(bs_qss *self, uint32_t state, double value) {
     bs_track *track = bs_qss_advance(self, state);
-    if (track->x[0] == value) return false;
+    self->states[state] = track->x[0]; /* which the engine compares with */
+    if (track->x[0] == value) return;
     bs_qss_forewarn(self, bs_state_list(state, BS_FOR_OBJECTS));
     bs_qss_forewarn(self, bs_state_list(state, BS_FOR_REPORTS));
-    track->x[0] = track->q[0] = self->run->states[state] = value;
+    track->x[0] = track->q[0] = value;
     for (bs_audience audience = 0; audience < BS_AUDIENCES; audience++)
         bs_qss_disturb(self, bs_state_list(state, audience));
     bs_worklist_add(&self->assigned, state);
     self->changed_rates = true;
-    return true;
 }
 
-static bool store(void *data, uint32_t variable, double value) {
+static void assign(void *data, uint32_t variable, double value) {
     bs_qss *self = data;
     uint32_t states = (uint32_t)self->network.state_count;
-    if (variable < states) return store_state(self, variable, value);
-    bool is_new = !bs_same_value(self->run->states[variable], value);
-    set_discrete(self, variable - states, value);
-    self->run->states[variable] = value;
-    return is_new;
+    if (variable < states) assign_state(self, variable, value);
+    else set_discrete(self, variable - states, value);
 }
 
 void bs_qss_expose(void *data, const uint32_t *indices, size_t count) {
     bs_qss *self = data;
-    bs_run *run = self->run;
     if (!indices) count = self->network.state_count;
     for (size_t k = 0; k < count; k++) {
         uint32_t state = indices ? indices[k] : (uint32_t)k;
-        run->states[state] = bs_qss_state_at(self, state, run->frame.time);
+        self->states[state] = bs_qss_state_at(self, state, self->host->frame->time);
     }
 }
 
-static const bs_evaluator evaluator = {
-    .settle = settle, .evaluate = evaluate, .store = store, .expose = bs_qss_expose};
+static const bs_evaluator evaluator = {.refresh = refresh,
+                                       .find_moves = find_moves,
+                                       .overrule = overrule,
+                                       .report = report_all,
+                                       .evaluate = evaluate,
+                                       .assign = assign,
+                                       .expose = bs_qss_expose};
 
-/* ---- The whole instant ---- */
+/* ---- Around an instant ---- */
 
-/* A crossing lies a rounding past its boundary, where an output such as sqrt(h) is not defined.
- * Such outputs are then read from just before it. */
-static bs_status mend_outputs(bs_qss *self) {
-    bs_run *run = self->run;
-    const bs_indices *states = &run->plan->columns.states;
+bs_status bs_qss_look_back(void *data, double roundings, bs_error *error) {
+    (void)error;
+    bs_qss *self = data;
+    const bs_indices *states = &self->host->model->plan->columns.states;
+    double rounding = self->least + DBL_EPSILON * (self->now - self->host->settings->start);
+    bs_run_set_time(self->run, self->now - roundings * rounding);
     bs_qss_expose(self, states->items, states->count);
-    BS_TRY(bs_record_before(run, self->error));
-    double back = self->least + DBL_EPSILON * (self->now - run->settings.start);
-    for (int tries = 0; tries < 6 && bs_record_needs_mending(run); tries++, back *= 16) {
-        run->frame.time = self->now - back;
-        bs_qss_expose(self, states->items, states->count);
-        bs_status status = bs_record_mend(run, self->error);
-        run->frame.time = self->now;
-        BS_TRY(status);
-    }
     return BS_OK;
 }
 
-static void open_instant(bs_qss *self) {
-    bs_run *run = self->run;
-    run->frame.time = self->last_instant = self->now;
-
+void bs_qss_handle_instant(bs_qss *self) {
+    bs_run_set_time(self->run, self->now);
+    self->last_instant = self->now;
     self->wants_instant = self->changed_rates = false;
-    if (self->due.count && run->plan->columns_may_fail && !run->quiet)
-        bs_qss_note(self, mend_outputs(self));
     for (size_t k = 0; k < self->due.count; k++) {
-        bs_pileup_approach(run, self->due.items[k], &bs_qss_prober, self);
-        bs_qss_unsettle(self, run->system->relations.items[self->due.items[k]].node);
+        bs_instant_locate(self->run, self->due.items[k]);
+        bs_qss_unsettle(self, self->network.system->relations.items[self->due.items[k]].node);
     }
+    bs_worklist_clear(&self->due);
     bs_qss_wake_objects(self);
     self->is_open = true;
+    bs_status status = bs_instant_handle(self->run, &evaluator, self->error);
+    if (self->status == BS_OK) bs_qss_note(self, status);
+    if (self->status == BS_OK && !bs_run_is_done(self->run) && self->stale_watches.count)
+        bs_qss_flush(self);
 }
 
 static void close_instant(bs_qss *self) {
@@ -366,10 +320,10 @@ static void close_instant(bs_qss *self) {
 /* A condition reads x and a derivative reads q. After a switch the two must agree on which side
  * they are, or the motion could start off the wrong way; so the states concerned take a step. */
 static void realign(bs_qss *self) {
-    const bs_indices *switched = &self->run->rounds.switched;
-    for (size_t k = 0; k < switched->count; k++) {
+    bs_indices switched = bs_instant_switched(self->run);
+    for (size_t k = 0; k < switched.count; k++) {
         const bs_local_reader *reader =
-            bs_qss_reader(self, self->network.relation_readers[switched->items[k]]);
+            bs_qss_reader(self, self->network.relation_readers[switched.items[k]]);
         for (size_t j = 0; j < reader->form->state_count; j++)
             bs_worklist_add(&self->assigned, bs_qss_bindings(self, reader)[j]);
     }
@@ -379,25 +333,9 @@ static void realign(bs_qss *self) {
         self->kernel.quantize(self, bs_worklist_take(&self->assigned), true);
 }
 
-static bs_status review(bs_qss *self) {
-    bs_run *run = self->run;
-    while (self->due.count) {
-        uint32_t relation = bs_worklist_take(&self->due);
-        if (!run->rounds.is_switched[relation])
-            BS_TRY(bs_pileup_sank(run, relation, &bs_qss_prober, self, self->error));
-    }
-    return bs_pileup_review(run, self->changed_rates, &bs_qss_prober, self, self->error);
-}
-
-void bs_qss_handle_instant(bs_qss *self) {
-    open_instant(self);
-    if (self->status == BS_OK)
-        bs_qss_note(self, bs_instant_handle(self->run, &evaluator, self, self->error));
-    if (self->status != BS_OK || self->run->done) return;
+void bs_qss_finish_instant(bs_qss *self) {
     close_instant(self);
     self->credit += (self->changed_rates ? self->instant_worth : 0) - BS_INSTANT_COST;
     if (self->changed_rates) realign(self);
     bs_qss_flush(self);
-    if (self->status == BS_OK) bs_qss_note(self, review(self));
-    if (self->stale_watches.count) bs_qss_flush(self);
 }

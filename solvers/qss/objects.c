@@ -2,24 +2,13 @@
  * that changes. Nothing else that happens concerns them. */
 #include "solvers/qss/simulator.h"
 
-/* The span lies between events, even if an instant has begun at its end. */
-static bool pass_span(bs_qss *self, uint32_t object, double from) {
-    bs_run *run = self->run;
-    double instant = run->discretes[BS_DISCRETE_INSTANT];
-    bool wake = false;
-    run->discretes[BS_DISCRETE_INSTANT] = 0;
-    run->frame.discrete_epoch += instant != 0;
-    bs_qss_note(self, bs_object_pass(run, object, from, self->now, &wake, self->error));
-    run->discretes[BS_DISCRETE_INSTANT] = instant;
-    run->frame.discrete_epoch += instant != 0;
-    return wake;
-}
-
 static void pass_one(bs_qss *self, uint32_t object) {
     bs_passage *passage = &self->passages[object];
-    self->run->frame.time = self->now;
-    bool wake = passage->time < self->now && self->status == BS_OK &&
-                pass_span(self, object, passage->time);
+    bs_run_set_time(self->run, self->now);
+    bool wake = false;
+    if (passage->time < self->now && self->status == BS_OK)
+        bs_qss_note(
+            self, bs_object_pass(self->run, object, passage->time, self->now, &wake, self->error));
     passage->time = self->now;
     passage->horizon =
         bs_larger(bs_object_horizon(self->run, object, self->now), self->now + self->least);

@@ -25,7 +25,7 @@ BS_INLINE void fetch_state(const bs_qss *self, uint32_t state) {
     __builtin_prefetch(&self->network.starts[bs_state_list(state, 0)]);
     __builtin_prefetch(&self->queue.keys[self->queue.leaves + state]);
     __builtin_prefetch(&self->queue.owners[self->queue.leaves + state]);
-    __builtin_prefetch(&self->run->atol[state]);
+    __builtin_prefetch(&self->atol[state]);
 }
 
 BS_INLINE void fetch_lists(const bs_qss *self, uint32_t state) {

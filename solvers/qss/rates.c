@@ -15,7 +15,7 @@ static void unscale(const bs_series *series, unsigned count, double window, doub
 /* ---- Sources ---- */
 
 static double source_accuracy(const bs_qss *self) {
-    double rtol = self->run->settings.rtol;
+    double rtol = self->rtol;
     return rtol > 0 ? bs_larger(1e-3 * bs_smaller(rtol, 1e-5), 1e-15) : 1e-12;
 }
 

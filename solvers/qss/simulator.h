@@ -2,7 +2,7 @@
 #pragma once
 
 #include "engine/crossing/series.h"
-#include "engine/run/parts.h"
+#include "engine/run/driver.h"
 #include "solvers/qss/network.h"
 #include "solvers/qss/queue.h"
 
@@ -117,6 +117,8 @@ typedef struct bs_qss_kernel {
 
 struct bs_qss {
     bs_run *run;
+    const bs_host *host;
+    double *states; /* the frame's */
     const bs_solver_type *type;
     bs_qss_method method;
     bs_qss_kernel kernel;
@@ -127,6 +129,8 @@ struct bs_qss {
     bs_status status;
 
     double now, last_instant;
+    double rtol;
+    const double *atol;
     double stop, longest; /* the latter limits each step */
     double finest;        /* the resolution of time near 0 */
     double least;         /* the shortest step that time can show at present */
@@ -190,9 +194,8 @@ static inline double bs_larger(double a, double b) { return a > b ? a : b; }
 
 static inline void bs_qss_set_quantum(bs_qss *self, uint32_t state) {
     bs_track *track = &self->tracks[state];
-    const bs_run *run = self->run;
     double size = fabs(track->x[0]);
-    double tolerance = self->method.share * bs_larger(run->settings.rtol * size, run->atol[state]);
+    double tolerance = self->method.share * bs_larger(self->rtol * size, self->atol[state]);
     track->quantum = bs_larger(tolerance, 4 * DBL_EPSILON * size + 0x1p-900);
     track->band = (self->method.quantizer == BS_QUANTIZER_IMPLICIT ? 2 : 1) * track->quantum;
 }
@@ -262,7 +265,9 @@ void bs_qss_renew_source(bs_qss *self, uint32_t reader);
 
 /* ---- watches.c ---- */
 
-extern const bs_prober bs_qss_prober;
+/* The driver's slots of these names. */
+void bs_qss_probe(void *data, uint32_t relation, double *argument, double *slope);
+void bs_qss_narrow(void *data, uint32_t relation, double low, double high);
 /* Finds when a relation or an object next needs attention. */
 void bs_qss_watch(bs_qss *self, uint32_t reader);
 void bs_qss_make_due(bs_qss *self, uint32_t relation);
@@ -302,3 +307,6 @@ void bs_qss_expose(void *self, const uint32_t *indices, size_t count);
 void bs_qss_disturb(bs_qss *self, size_t list);
 void bs_qss_unsettle(bs_qss *self, bs_id node);
 void bs_qss_handle_instant(bs_qss *self);
+/* Takes up what its own evaluator has seen change. */
+void bs_qss_finish_instant(bs_qss *self);
+bs_status bs_qss_look_back(void *data, double roundings, bs_error *error);

@@ -51,7 +51,7 @@ void bs_qss_set_rate(bs_qss *self, uint32_t state, const double *terms, double s
     bs_track *track = open_track(self, 1, state);
     for (unsigned k = 0; k < self->method.order; k++) track->x[k + 1] = terms[k] / (k + 1);
     track->stale = stale;
-    self->run->statistics.rhs_evaluations++;
+    self->host->statistics->rhs_evaluations++;
     bs_worklist_add(&self->stale_tracks, state);
 }
 
@@ -172,7 +172,7 @@ BS_INLINE void evaluate_linear(bs_qss *self, unsigned order, uint32_t state) {
     double length =
         bs_rough_root((order + 1) * BS_LEFT_OUT_SHARE * track->quantum, tail, order + 1);
     track->stale = bs_larger(bs_smaller(stale, self->now + length), self->now + self->least);
-    self->run->statistics.rhs_evaluations++;
+    self->host->statistics->rhs_evaluations++;
     if (!isfinite(check)) bs_qss_recover(self, state);
 }
 
@@ -243,7 +243,7 @@ BS_INLINE void quantize(bs_qss *self, unsigned order, uint32_t state, bool exact
     bs_track *track = advance(self, order, state);
     double q[BS_QSS_MOST_ORDER];
     if (!exact) note_habit(self, state);
-    self->run->statistics.steps++;
+    self->host->statistics->steps++;
     self->credit -= BS_STEP_COST;
     bs_qss_set_quantum(self, state);
     double length = choose(self, order, state, exact, q);

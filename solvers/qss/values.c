@@ -7,13 +7,13 @@ static void call(bs_qss *self, const bs_node *node, const double *values, const 
     const bs_id *arguments = graph->arguments.items + node->b;
     for (size_t k = 0; k < node->c; k++)
         self->call_scratch[k] = values[aliases ? aliases[arguments[k]] : arguments[k]];
-    bs_function_call(&graph->functions.items[node->a], &self->run->frame, self->call_scratch,
+    bs_function_call(&graph->functions.items[node->a], self->host->frame, self->call_scratch,
                      results);
     bs_qss_check_calls(self);
 }
 
 static double leaf_value(const bs_qss *self, const bs_node *node) {
-    const bs_frame *frame = &self->run->frame;
+    const bs_frame *frame = self->host->frame;
     switch (node->op) {
     case BS_OP_TIME: return self->now;
     case BS_OP_STATE: return bs_qss_state_at(self, node->a, self->now);
@@ -43,7 +43,7 @@ void bs_qss_settle_all(bs_qss *self) {
     const bs_graph *graph = &network->system->graph;
     for (bs_id id = 0; id < graph->nodes.count; id++) {
         const bs_node *node = &graph->nodes.items[id];
-        if (node->op == BS_OP_HOLD) self->values[id] = self->run->discretes[node->b];
+        if (node->op == BS_OP_HOLD) self->values[id] = self->host->frame->discretes[node->b];
         else if ((node->level <= BS_LEVEL_PARAMETER || network->is_kept[id]) &&
                  node->op != BS_OP_RESULT && network->aliases[id] == id)
             bs_qss_compute(self, id, self->values + id + (node->op == BS_OP_CALL));

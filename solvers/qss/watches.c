@@ -78,7 +78,8 @@ static void watch_relation(bs_qss *self, uint32_t index) {
                      series->remainder < INFINITY;
         again = bs_qss_adapt(self, index, window, sharp ? 1 : part, series->valid);
     }
-    self->paces[index].nears_edge = self->run->plan->conditions_may_fail && series->valid < 1;
+    self->paces[index].nears_edge =
+        self->host->model->plan->conditions_may_fail && series->valid < 1;
     if (bs_series_has_left(series, range, 1)) {
         part = 0;
         if (self->now > self->last_instant) bs_qss_make_due(self, reader->index);
@@ -107,29 +108,28 @@ void bs_qss_flush(bs_qss *self) {
     self->kernel.schedule(self);
 }
 
-/* ---- For the guard against events that pile up ---- */
+/* ---- For the watch for events that pile up ---- */
 
-static void probe(void *data, uint32_t relation, double *argument, double *slope) {
+void bs_qss_probe(void *data, uint32_t relation, double *argument, double *slope) {
     bs_qss *self = data;
     uint32_t index = self->network.relation_readers[relation];
     const bs_local_reader *reader = bs_qss_reader(self, index);
     double window = 1;
     if (reader->form->has_calls) {
         double room = bs_smaller(bs_qss_call_horizon(self, reader), self->stop) - self->now;
-        window = bs_larger(bs_smaller(PROBE_PART * (self->stop - self->run->settings.start), room),
-                           self->finest);
+        window =
+            bs_larger(bs_smaller(PROBE_PART * (self->stop - self->host->settings->start), room),
+                      self->finest);
     }
     const bs_series *series = bs_qss_expand(self, reader, 1, window) + reader->form->roots[0];
     *argument = series->terms[0];
     *slope = series->terms[1] / window;
 }
 
-static void narrow(void *data, uint32_t relation, double low, double high) {
+void bs_qss_narrow(void *data, uint32_t relation, double low, double high) {
     bs_qss *self = data;
     bs_interval *narrowed = &self->lookouts[relation].narrowed;
     if (narrowed->low == low && narrowed->high == high) return;
     *narrowed = (bs_interval){low, high};
     bs_worklist_add(&self->stale_watches, self->network.relation_readers[relation]);
 }
-
-const bs_prober bs_qss_prober = {probe, narrow};

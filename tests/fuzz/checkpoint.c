@@ -1,4 +1,5 @@
 /* Checkpoints. The input is laid over a good one, whose checksum is then made to match. */
+#include "engine/plan/fingerprint.h"
 #include "engine/run/parts.h"
 #include "engine/text/decode.h"
 #include "tests/fuzz/fuzz.h"
@@ -30,7 +31,7 @@ int LLVMFuzzerTestOneInput(const uint8_t *bytes, size_t size) {
     memcpy(changed + CHECKSUM_AT, &checksum, sizeof checksum);
     bs_error error = {0};
     bs_run *run = bs_run_new(model, &error);
-    run->time_limit = 0.1;
+    bs_run_economize(run, (bs_economy){.time_limit = 0.1});
     fuzz_expect_message(
         bs_run_resume(run, fuzz_file("changed.state", changed, length), &error) == BS_OK, &error);
     bs_run_free(run);

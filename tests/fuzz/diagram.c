@@ -9,7 +9,7 @@ int LLVMFuzzerTestOneInput(const uint8_t *bytes, size_t size) {
     bs_model *model = fuzz_compile(diagram, &error);
     bs_run *run = model ? bs_run_new(model, &error) : NULL;
     if (run) {
-        run->time_limit = 0.1;
+        bs_run_economize(run, (bs_economy){.time_limit = 0.1});
         fuzz_expect_message(bs_run_start(run, &error) == BS_OK, &error);
     }
     bs_run_free(run);

@@ -1,5 +1,5 @@
 #include "engine/evaluate/jacobian.h"
-#include "engine/run/run.h"
+#include "engine/run/parts.h"
 #include "tests/properties/random_diagram.h"
 #include "tests/support/simulate.h"
 
@@ -59,12 +59,12 @@ static void check_jacobian(const bs_program *program, bs_workspace *workspace, b
         for (size_t k = pattern->starts[row]; k < pattern->starts[row + 1]; k++)
             exact[row][pattern->indices[k]] = values[k];
     for (size_t k = 0; k < size; k++) {
-        double x = run->states[k];
-        run->states[k] = x + 1e-5;
+        double x = run->values.states[k];
+        run->values.states[k] = x + 1e-5;
         bs_tape_run(workspace, &run->frame, ahead);
-        run->states[k] = x - 1e-5;
+        run->values.states[k] = x - 1e-5;
         bs_tape_run(workspace, &run->frame, behind);
-        run->states[k] = x;
+        run->values.states[k] = x;
         for (size_t row = 0; row < program->root_count; row++)
             assert_near(exact[row][k], (ahead[row] - behind[row]) / 2e-5, 1e-5);
     }

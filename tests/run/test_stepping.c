@@ -219,12 +219,12 @@ static void a_quiet_trial_can_be_rolled_back(void **state) {
     assert_ok(&r, bs_run_configure(r.run, "rtol", "1e-10", error));
     assert_ok(&r, bs_run_start(r.run, error));
     assert_ok(&r, bs_run_advance(r.run, 2, error));
-    assert_ok(&r, bs_native_save(r.run, &snapshot, error));
-    r.run->quiet = true;
-    assert_ok(&r, bs_native_reach(r.run, 5, error));
-    assert_ok(&r, bs_native_settle(r.run, error));
-    assert_ok(&r, bs_native_restore(r.run, &snapshot, error));
-    r.run->quiet = false;
+    assert_ok(&r, bs_run_snapshot(r.run, &snapshot, error));
+    bs_run_set_trial(r.run, true);
+    assert_ok(&r, bs_run_reach(r.run, 5, error));
+    assert_ok(&r, bs_run_settle(r.run, error));
+    assert_ok(&r, bs_run_roll_back(r.run, &snapshot, error));
+    bs_run_set_trial(r.run, false);
     assert_near(bs_run_time(r.run), 2, 0);
     assert_ok(&r, bs_run_advance(r.run, 5, error));
     const outcome *straight = simulate(hybrid, WITH("rtol", "1e-10"));

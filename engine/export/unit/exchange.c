@@ -8,17 +8,16 @@ static void probe(void *self, uint32_t relation, double *argument, double *slope
     if (unit->ode.problem.size) bs_problem_check(&unit->ode, NULL);
     bs_crossings_probe_frame(unit->exchange.crossings, relation, unit->ode.rates, argument, slope);
     /* It may be moving with an input, whose rate is not known. */
-    if (*slope == 0 && unit->run->system->inputs.count) *slope = NAN;
+    if (*slope == 0 && unit->host->system->inputs.count) *slope = NAN;
 }
 
 static void narrow(void *self, uint32_t relation, double low, double high) {
     ((bs_unit *)self)->exchange.bounds[relation] = (bs_interval){low, high};
 }
 
-static const bs_prober prober = {probe, narrow};
-
-static bs_status create(const bs_solver_type *type, bs_run *run, void **self, bs_error *error) {
-    (void)run, (void)error;
+static bs_status create(const bs_solver_type *type, const bs_host *host, void **self,
+                        bs_error *error) {
+    (void)host, (void)error;
     *self = (void *)type->variant;
     return BS_OK;
 }
@@ -28,24 +27,26 @@ static void destroy(void *self) { (void)self; }
 static bs_status start(void *self, bs_error *error) {
     bs_unit *unit = self;
     bs_problem_start(&unit->ode);
-    for (uint32_t k = 0; k < unit->run->system->relations.count; k++)
+    for (uint32_t k = 0; k < unit->host->system->relations.count; k++)
         narrow(unit, k, -INFINITY, INFINITY);
     return bs_problem_check(&unit->ode, error);
 }
 
-static bs_status resume(void *self, unsigned changes, bs_error *error) {
-    bs_unit *unit = self;
-    return bs_pileup_review(unit->run, changes & BS_CHANGED_CONTINUOUS, &prober, unit, error);
+static bs_status resume(void *self, unsigned changes, bool *restarted, bs_error *error) {
+    (void)self, (void)error;
+    *restarted = changes & (BS_FEEDS_DERIVATIVES | BS_FEEDS_FRONTIER);
+    return BS_OK;
 }
 
-/* The cubic through the states and rates at both ends of the completed step. */
+/* The cubic through the states and rates at both ends of the completed step. The inputs go back
+ * to that time too, until the objects have all passed. */
 static bs_status sample(void *self, double time, const uint32_t *indices, size_t count,
                         double *states) {
-    const bs_unit *unit = self;
+    bs_unit *unit = self;
     size_t size = unit->ode.problem.size;
-    double length = unit->run->frame.time - unit->exchange.passed;
+    double length = unit->host->frame->time - unit->exchange.passed;
     double s = (time - unit->exchange.passed) / length;
-
+    bs_inputs_blend(unit, s);
     for (size_t k = 0; k < count; k++) {
         const double *at = unit->exchange.ends + indices[k];
         double rise = at[2 * size] - at[0];
@@ -56,7 +57,13 @@ static bs_status sample(void *self, double time, const uint32_t *indices, size_t
 }
 
 bs_status bs_exchange_init(bs_unit *unit) {
-    static const bs_driver driver = {create, destroy, start, NULL, resume, sample};
+    static const bs_driver driver = {.create = create,
+                                     .destroy = destroy,
+                                     .start = start,
+                                     .resume = resume,
+                                     .sample = sample,
+                                     .probe = probe,
+                                     .narrow = narrow};
     const bs_system *system = &unit->model->system;
     bs_exchange *exchange = &unit->exchange;
     size_t count = bs_unit_count(unit, BS_ROLE_INDICATOR), next = 0;
@@ -75,7 +82,7 @@ bs_status bs_exchange_init(bs_unit *unit) {
         arguments[next++] = system->relations.items[k].argument;
     }
     if (!count) return BS_OK;
-    exchange->crossings = bs_crossings_new(unit->run->plan->crossings, &unit->run->frame);
+    exchange->crossings = bs_crossings_new(unit->host->model->plan->crossings, unit->host->frame);
     exchange->tape = bs_tape_new(&system->graph, arguments, count, BS_VIEW_CONTINUOUS);
     if (exchange->tape) exchange->workspace = bs_workspace_new(exchange->tape);
     return exchange->crossings && exchange->workspace ? BS_OK : bs_out_of_memory(&unit->error);
@@ -108,17 +115,17 @@ static double margin(const bs_unit *unit, bs_interval range, double argument) {
 }
 
 static bs_interval held_range(const bs_unit *unit, uint32_t index) {
-    const bs_system *system = unit->run->system;
+    const bs_system *system = unit->host->system;
     const bs_relation *relation = &system->relations.items[index];
     const bs_table *table =
         relation->op == BS_OP_SEGMENT ? &system->graph.tables.items[relation->table] : NULL;
-    return bs_step_range(relation->op, table, unit->run->discretes[relation->slot]);
+    return bs_step_range(relation->op, table, unit->host->frame->discretes[relation->slot]);
 }
 
 static bs_status evaluate_arguments(bs_unit *unit, double *arguments) {
     if (!unit->exchange.workspace) return BS_OK;
-    return bs_run_tape(unit->run, unit->exchange.workspace, &unit->run->frame, arguments,
-                       &unit->error);
+    return bs_run_evaluate(unit->run, unit->exchange.workspace, unit->host->frame, arguments,
+                           &unit->error);
 }
 
 bs_status bs_exchange_indicators(bs_unit *unit, double *indicators) {
@@ -134,18 +141,16 @@ bs_status bs_exchange_indicators(bs_unit *unit, double *indicators) {
     return BS_OK;
 }
 
-/* Shows the guard which relations are about to switch, and which have sunk past its bounds. */
-static bs_status inspect_relations(bs_unit *unit) {
+/* Finds the relations that are about to switch, or have sunk past their bounds. */
+static bs_status locate_relations(bs_unit *unit) {
     double *arguments = unit->values + unit->references.first[BS_ROLE_INDICATOR];
     BS_TRY(evaluate_arguments(unit, arguments));
     for (size_t k = 0; k < bs_unit_count(unit, BS_ROLE_INDICATOR); k++) {
         uint32_t relation = unit->exchange.relations[k];
-        if (!bs_interval_holds(held_range(unit, relation), arguments[k])) {
-            if (unit->ode.problem.size) bs_pileup_approach(unit->run, relation, &prober, unit);
-        } else if (isfinite(arguments[k]) &&
-                   !bs_interval_holds(unit->exchange.bounds[relation], arguments[k])) {
-            BS_TRY(bs_pileup_sank(unit->run, relation, &prober, unit, &unit->error));
-        }
+        if (!bs_interval_holds(held_range(unit, relation), arguments[k]) ||
+            (isfinite(arguments[k]) &&
+             !bs_interval_holds(unit->exchange.bounds[relation], arguments[k])))
+            bs_instant_locate(unit->run, relation);
     }
     return BS_OK;
 }
@@ -154,17 +159,17 @@ static bs_status inspect_relations(bs_unit *unit) {
 
 static bool is_in(bs_unit *unit, bs_unit_mode mode) {
     unit->evaluated = 0;
-    if (unit->mode == mode && unit->run->started) return true;
+    if (unit->mode == mode && bs_run_is_started(unit->run)) return true;
     return bs_unit_refuse(unit, "this call needs %s mode, with no error before it",
                           mode == BS_UNIT_EVENT ? "event" : "continuous-time");
 }
 
 bool bs_unit_set_time(bs_unit *unit, double time) {
     if (unit->mode == BS_UNIT_STARTING) return true;
-    if (unit->mode == BS_UNIT_EVENT && fabs(time - unit->run->frame.time) <= bs_time_slack(time))
+    if (unit->mode == BS_UNIT_EVENT && fabs(time - unit->host->frame->time) <= bs_time_slack(time))
         return true;
     if (!is_in(unit, BS_UNIT_CONTINUOUS)) return false;
-    unit->run->frame.time = time;
+    bs_run_set_time(unit->run, time);
     return true;
 }
 
@@ -177,19 +182,18 @@ bool bs_unit_set_states(bs_unit *unit, const double *states, size_t count) {
     if (!has_states(unit, count)) return false;
     /* Some importers hand the states back before they leave event mode. */
     if (unit->mode == BS_UNIT_EVENT &&
-        (!count || !memcmp(unit->run->states, states, count * sizeof *states)))
+        (!count || !memcmp(unit->host->frame->states, states, count * sizeof *states)))
         return true;
     if (!is_in(unit, BS_UNIT_CONTINUOUS)) return false;
-    if (count) memcpy(unit->run->states, states, count * sizeof *states);
+    if (count) memcpy(bs_run_states(unit->run), states, count * sizeof *states);
     return true;
 }
 
 bool bs_unit_get_nominals(bs_unit *unit, double *nominals, size_t count) {
     if (!has_states(unit, count) || !bs_unit_check(unit, bs_unit_catch_up(unit))) return false;
     for (size_t k = 0; k < count; k++) {
-        bs_id nominal = unit->run->system->states.items[k].nominal;
-        nominals[k] =
-            nominal ? fabs(bs_plan_constant(unit->model, unit->run->constants, nominal)) : 1;
+        bs_id nominal = unit->host->system->states.items[k].nominal;
+        nominals[k] = nominal ? fabs(bs_run_constant(unit->run, nominal)) : 1;
     }
     return true;
 }
@@ -198,20 +202,9 @@ static bs_status take_end(bs_unit *unit, double *end) {
     size_t size = unit->ode.problem.size;
     if (!size) return BS_OK;
     BS_TRY(bs_problem_check(&unit->ode, &unit->error));
-    memcpy(end, unit->run->states, size * sizeof *end);
+    memcpy(end, unit->host->frame->states, size * sizeof *end);
     memcpy(end + size, unit->ode.rates, size * sizeof *end);
     return BS_OK;
-}
-
-static bs_status sample_with_inputs(void *data, uint32_t object, double time, double *values,
-                                    bs_error *error) {
-    const bs_run *run = data;
-    bs_unit *unit = (bs_unit *)run->settings.solver->variant;
-    const bs_exchange *exchange = &unit->exchange;
-    bs_inputs_blend(unit, (time - exchange->passed) / (run->frame.time - exchange->passed));
-    bs_status status = exchange->sample(data, object, time, values, error);
-    bs_inputs_blend(unit, 1);
-    return status;
 }
 
 /* Lets the objects, such as delay lines, take in the step that has just been completed. */
@@ -219,16 +212,16 @@ static bs_status pass_time(bs_unit *unit, bool *wake) {
     bs_exchange *exchange = &unit->exchange;
     bs_run *run = unit->run;
     size_t half = 2 * unit->ode.problem.size;
-    if (!run->object_count || run->frame.time <= exchange->passed) return BS_OK;
+    if (!unit->host->system->objects.count || unit->host->frame->time <= exchange->passed)
+        return BS_OK;
     BS_TRY(take_end(unit, exchange->ends + half));
-    exchange->sample = run->host.sample;
-    run->host.sample = sample_with_inputs;
-    bs_status status = bs_objects_pass(run, exchange->passed, run->frame.time, wake, &unit->error);
-    run->host.sample = exchange->sample;
+    bs_status status =
+        bs_objects_pass(run, exchange->passed, unit->host->frame->time, wake, &unit->error);
+    bs_inputs_blend(unit, 1);
     bs_inputs_pass(unit);
     BS_TRY(status);
     memcpy(exchange->ends, exchange->ends + half, half * sizeof(double));
-    exchange->passed = run->frame.time;
+    exchange->passed = unit->host->frame->time;
     return BS_OK;
 }
 
@@ -239,12 +232,12 @@ bool bs_unit_complete_step(bs_unit *unit, bool *wants_event) {
 
 static bs_status enter_event(bs_unit *unit) {
     bool wake = false;
-    if (!bs_is_earlier(unit->run->frame.time, unit->run->settings.stop))
+    if (!bs_is_earlier(unit->host->frame->time, unit->host->settings->stop))
         return bs_fail(&unit->error,
                        "the time is far past the experiment's stop time; give a later one");
     BS_TRY(pass_time(unit, &wake));
-    BS_TRY(inspect_relations(unit));
-    BS_TRY(bs_native_open(unit->run, &unit->error));
+    BS_TRY(locate_relations(unit));
+    BS_TRY(bs_instant_open(unit->run, &unit->error));
     return bs_inputs_release(unit);
 }
 
@@ -255,18 +248,10 @@ bool bs_unit_enter_event(bs_unit *unit) {
     return bs_unit_check(unit, enter_event(unit));
 }
 
-static bs_status update(bs_unit *unit) {
-    bs_run *run = unit->run;
-    if (run->from_outside) return bs_run_catch_up(run, &unit->error);
-    bs_error_clear(&unit->error);
-    return bs_run_leave(run, bs_wall_clock(), bs_native_settle(run, &unit->error), &unit->error,
-                        NULL);
-}
-
 /* A condition that its event has turned back is about to be left. An importer that stepped over
  * the whole rebound would not see that, so it is asked to stop soon after. */
 static double rebound_time(bs_unit *unit) {
-    double now = unit->run->frame.time, wait = INFINITY;
+    double now = unit->host->frame->time, wait = INFINITY;
     for (size_t k = 0; k < bs_unit_count(unit, BS_ROLE_INDICATOR); k++) {
         uint32_t relation = unit->exchange.relations[k];
         bs_interval bounds = unit->exchange.bounds[relation];
@@ -280,17 +265,18 @@ static double rebound_time(bs_unit *unit) {
 }
 
 bool bs_unit_update(bs_unit *unit, bool *states_changed, double *next_time) {
-    if (!is_in(unit, BS_UNIT_EVENT) || !bs_unit_check(unit, update(unit))) return false;
-    *states_changed = unit->ode.problem.size && unit->run->system->updates.count;
-    *next_time = fmin(bs_native_next_known(unit->run, NULL), bs_inputs_next_time(unit));
-    if (!unit->run->done) *next_time = fmin(*next_time, rebound_time(unit));
+    if (!is_in(unit, BS_UNIT_EVENT) || !bs_unit_check(unit, bs_run_update(unit->run, &unit->error)))
+        return false;
+    *states_changed = unit->ode.problem.size && unit->host->system->updates.count;
+    *next_time = fmin(bs_run_next_known(unit->run, NULL), bs_inputs_next_time(unit));
+    if (!bs_run_is_done(unit->run)) *next_time = fmin(*next_time, rebound_time(unit));
     return true;
 }
 
 bool bs_unit_leave_event(bs_unit *unit) {
     if (!is_in(unit, BS_UNIT_EVENT) || !bs_unit_check(unit, bs_unit_catch_up(unit))) return false;
     unit->mode = BS_UNIT_CONTINUOUS;
-    unit->exchange.passed = unit->run->frame.time;
+    unit->exchange.passed = unit->host->frame->time;
     bs_inputs_settle(unit);
     return bs_unit_check(unit, take_end(unit, unit->exchange.ends));
 }

@@ -77,15 +77,16 @@ bool bs_inputs_init(bs_unit *unit) {
 void bs_inputs_give(bs_unit *unit, size_t index, double value) {
     bs_unit_inputs *inputs = &unit->exchange.inputs;
     inputs->given[index] = value;
-    if (!(inputs->uses[index] & IS_HELD)) unit->run->inputs[index] = value;
+    if (!(inputs->uses[index] & IS_HELD)) bs_run_put_input(unit->run, index, value);
 }
 
 void bs_inputs_blend(bs_unit *unit, double fraction) {
     const bs_unit_inputs *inputs = &unit->exchange.inputs;
     for (size_t k = 0; k < unit->model->system.inputs.count; k++)
         if (!(inputs->uses[k] & IS_HELD))
-            unit->run->inputs[k] =
-                inputs->given[k] + (1 - fraction) * (inputs->earlier[k] - inputs->given[k]);
+            bs_run_put_input(unit->run, k,
+                             inputs->given[k] +
+                                 (1 - fraction) * (inputs->earlier[k] - inputs->given[k]));
 }
 
 void bs_inputs_pass(bs_unit *unit) {
@@ -98,7 +99,7 @@ bs_status bs_inputs_release(bs_unit *unit) {
     const bs_unit_inputs *inputs = &unit->exchange.inputs;
     const bs_system *system = &unit->model->system;
     for (size_t k = 0; k < system->inputs.count; k++)
-        if ((inputs->uses[k] & IS_HELD) && inputs->given[k] != unit->run->inputs[k])
+        if ((inputs->uses[k] & IS_HELD) && inputs->given[k] != unit->host->frame->inputs[k])
             BS_TRY(bs_run_set_input(unit->run, system->inputs.items[k].name, inputs->given[k],
                                     &unit->error));
     return BS_OK;
@@ -106,11 +107,12 @@ bs_status bs_inputs_release(bs_unit *unit) {
 
 void bs_inputs_settle(bs_unit *unit) {
     for (size_t k = 0; k < unit->model->system.inputs.count; k++)
-        unit->exchange.inputs.given[k] = unit->exchange.inputs.earlier[k] = unit->run->inputs[k];
+        unit->exchange.inputs.given[k] = unit->exchange.inputs.earlier[k] =
+            unit->host->frame->inputs[k];
 }
 
 double bs_inputs_next_time(const bs_unit *unit) {
     if (!unit->exchange.inputs.are_sampled) return INFINITY;
     double start = unit->experiment.start, interval = unit->model->plan->settings.interval;
-    return start + (floor((unit->run->frame.time - start) / interval + 1e-6) + 1) * interval;
+    return start + (floor((unit->host->frame->time - start) / interval + 1e-6) + 1) * interval;
 }

@@ -3,7 +3,6 @@
 
 #include "engine/crossing/interval.h"
 #include "engine/export/unit/unit.h"
-#include "engine/run/parts.h"
 #include "engine/run/problem.h"
 
 typedef enum bs_unit_mode {
@@ -31,12 +30,10 @@ typedef struct bs_exchange {
     bs_tape *tape; /* of the indicators' arguments */
     bs_workspace *workspace;
     uint32_t *relations; /* [indicators] */
-    bs_interval *bounds; /* [relations] that the guard against piled-up events has set */
+    bs_interval *bounds; /* [relations] that the watch for piled-up events has set */
     double passed;       /* the time of the last completed step */
     double *ends;        /* [4 * states] the states and rates then, and now */
     bs_unit_inputs inputs;
-    /* The host's own, while the inputs are blended around it. */
-    bs_status (*sample)(void *run, uint32_t object, double time, double *values, bs_error *error);
 } bs_exchange;
 
 struct bs_unit {
@@ -46,6 +43,7 @@ struct bs_unit {
     bs_arena arena;
     bs_model *model;
     bs_run *run;
+    const bs_host *host;
     bs_run_problem ode;
     bs_references references;
     uint64_t identity; /* of its token, to tell its saved states from others' */
@@ -53,6 +51,7 @@ struct bs_unit {
     bs_unit_mode mode;
     bool model_exchange;
     double *values;     /* [references] scratch */
+    double *settings;   /* [parameters + inputs] scratch */
     unsigned evaluated; /* a bit for each role whose `values` are up to date */
     bs_exchange exchange;
     bs_program program; /* of the outputs and the rates, for `jacobian` */

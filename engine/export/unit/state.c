@@ -1,5 +1,6 @@
 /* Saving an instance and rolling it back. */
 #include "engine/export/unit/parts.h"
+#include "engine/plan/fingerprint.h"
 
 #include <stdlib.h>
 
@@ -14,38 +15,34 @@ static uint64_t checksum(const unsigned char *bytes, size_t size) {
     return bs_hash_bytes(0, bytes + skipped, size - skipped);
 }
 
-static void transfer_settings(bs_run *run, bs_archive *archive) {
-    bs_archive_bytes(archive, run->parameters, run->system->parameters.count * sizeof(double));
-    bs_archive_bytes(archive, run->inputs, run->system->inputs.count * sizeof(double));
+/* They pass through the unit's scratch. */
+static void transfer_settings(bs_unit *unit, bs_archive *archive) {
+    size_t parameters = unit->host->system->parameters.count,
+           inputs = unit->host->system->inputs.count;
+    memcpy(unit->settings, unit->host->frame->parameters, parameters * sizeof(double));
+    memcpy(unit->settings + parameters, unit->host->frame->inputs, inputs * sizeof(double));
+    bs_archive_bytes(archive, unit->settings, (parameters + inputs) * sizeof(double));
 }
 
 static bs_status transfer_run(bs_unit *unit, bs_archive *archive) {
-    bs_run *run = unit->run;
-    BS_TRY(bs_native_transfer(run, archive, &unit->error));
+    BS_TRY(bs_run_transfer(unit->run, archive, &unit->error));
     bs_exchange_transfer(unit, archive);
-    if (!run->master || !run->master->transfer) return BS_OK;
-    return run->master->transfer(run->master_self, archive, &unit->error);
-}
-
-/* The solver begins afresh at both saving and restoring, so both go on with the same bits. */
-static bs_status begin_afresh(bs_unit *unit) {
-    return unit->run->done ? BS_OK
-                           : bs_driver_begin(unit->run, unit->run->settings.solver, &unit->error);
+    return BS_OK;
 }
 
 static bs_status save(bs_unit *unit, bs_archive *archive) {
     bs_run *run = unit->run;
-    bool started = run->started && unit->mode != BS_UNIT_STARTING;
+    bool started = bs_run_is_started(run) && unit->mode != BS_UNIT_STARTING;
     if (started) BS_TRY(bs_unit_catch_up(unit));
-    header head = {unit->identity,       0,       unit->experiment, unit->mode,
-                   unit->model_exchange, started, run->done};
+    header head = {unit->identity,       0,       unit->experiment,   unit->mode,
+                   unit->model_exchange, started, bs_run_is_done(run)};
     BS_TRANSFER(archive, head);
-    transfer_settings(run, archive);
+    transfer_settings(unit, archive);
     if (started) BS_TRY(transfer_run(unit, archive));
     if (archive->failed) return bs_out_of_memory(&unit->error);
     head.checksum = checksum(archive->bytes.items, archive->bytes.count);
     memcpy(archive->bytes.items, &head, sizeof head);
-    return started && !unit->model_exchange ? begin_afresh(unit) : BS_OK;
+    return started && !unit->model_exchange ? bs_run_begin_afresh(run, &unit->error) : BS_OK;
 }
 
 bool bs_unit_save(bs_unit *unit, bs_unit_state **state) {
@@ -74,19 +71,15 @@ static bs_status restore(bs_unit *unit, const header *head, bs_archive *archive)
         unit->experiment = head->experiment;
         BS_TRY(bs_unit_configure(unit));
     }
-    transfer_settings(run, archive);
-    run->frame.parameter_epoch++;
-    run->new_parameters = true;
-    run->from_outside = run->rounds.open = false;
+    transfer_settings(unit, archive);
+    BS_TRY(bs_run_rewind(run, unit->settings, unit->settings + unit->host->system->parameters.count,
+                         &unit->error));
     unit->mode = BS_UNIT_STARTING;
     if (head->started) {
         BS_TRY(bs_unit_catch_up(unit));
-        BS_TRY(bs_run_take_parameters(run, &unit->error));
         BS_TRY(transfer_run(unit, archive));
         if (archive->failed) return bs_out_of_memory(&unit->error);
-        run->done = run->ending = head->done;
-        bs_record_start(run);
-        BS_TRY(begin_afresh(unit));
+        BS_TRY(bs_run_go_on(run, head->done, &unit->error));
     }
     unit->mode = (bs_unit_mode)head->mode;
     return BS_OK;

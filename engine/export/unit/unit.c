@@ -1,7 +1,7 @@
 /* An instance's life, and its steps as a slave. */
 #include "engine/export/unit/load.h"
 #include "engine/export/unit/parts.h"
-#include "engine/text/number.h"
+#include "engine/plan/fingerprint.h"
 
 #include <stdlib.h>
 
@@ -34,9 +34,14 @@ static bs_status build(bs_unit *unit, const char *resources, const char *token) 
     unit->references = bs_references_of(unit->model);
     unit->run = bs_run_new(unit->model, error);
     if (!unit->run) return BS_FAILED;
+    unit->host = bs_run_host(unit->run);
     bs_run_set_log(unit->run, pass_on, unit);
     unit->values = BS_NEW(&unit->arena, double, unit->references.first[BS_ROLES]);
-    if (!unit->values || !bs_problem_init(&unit->ode, unit->run)) return bs_out_of_memory(error);
+    unit->settings =
+        BS_NEW(&unit->arena, double,
+               unit->host->system->parameters.count + unit->host->system->inputs.count);
+    if (!unit->values || !unit->settings || !bs_problem_init(&unit->ode, unit->run))
+        return bs_out_of_memory(error);
     return bs_exchange_init(unit);
 }
 
@@ -73,19 +78,16 @@ bool bs_unit_reset(bs_unit *unit) {
     bs_run *run = unit->run;
     bs_run_finish(run, NULL);
     for (size_t k = 0; k < system->inputs.count; k++)
-        run->inputs[k] = isnan(system->inputs.items[k].value) ? 0 : system->inputs.items[k].value;
+        bs_run_put_input(run, k,
+                         isnan(system->inputs.items[k].value) ? 0 : system->inputs.items[k].value);
     for (size_t k = 0; k < system->parameters.count; k++)
-        run->parameters[k] = system->parameters.items[k].value;
-    run->frame.parameter_epoch++;
-    run->new_parameters = true;
+        bs_run_put_parameter(run, k, system->parameters.items[k].value);
     unit->mode = BS_UNIT_STARTING;
     return bs_unit_set_up(unit, NAN, unit->model->plan->settings.start, NAN);
 }
 
 static bs_status configure(bs_unit *unit, const char *key, double value) {
-    char text[BS_NUMBER_SIZE];
-    bs_format_number(value, text);
-    return bs_run_configure(unit->run, key, text, &unit->error);
+    return bs_run_configure_number(unit->run, key, value, &unit->error);
 }
 
 /* The run's own stop lies past the importer's, so that only an event ends it. */
@@ -114,20 +116,12 @@ bool bs_unit_set_up(bs_unit *unit, double tolerance, double start, double stop) 
     return bs_unit_check(unit, bs_unit_configure(unit));
 }
 
-static bs_status start(bs_unit *unit) {
-    bs_run *run = unit->run;
-    bs_error_clear(&unit->error);
-    unit->evaluated = 0;
-    double began = bs_wall_clock();
-    bs_status status = bs_run_prepare(run, &unit->error);
-    if (unit->model_exchange) run->settings.solver = &unit->exchange.type;
-    if (status == BS_OK) status = bs_run_launch(run, &unit->error);
-    return bs_run_leave(run, began, status, &unit->error, NULL);
-}
-
 bs_status bs_unit_catch_up(bs_unit *unit) {
-    if (unit->run->started) return bs_run_catch_up(unit->run, &unit->error);
-    return unit->mode == BS_UNIT_STARTING ? start(unit) : BS_OK;
+    if (bs_run_is_started(unit->run)) return bs_run_catch_up(unit->run, &unit->error);
+    if (unit->mode != BS_UNIT_STARTING) return BS_OK;
+    unit->evaluated = 0;
+    return bs_run_start_under(unit->run, unit->model_exchange ? &unit->exchange.type : NULL,
+                              &unit->error);
 }
 
 bool bs_unit_initialize(bs_unit *unit) {
@@ -143,28 +137,31 @@ bool bs_unit_terminate(bs_unit *unit) {
     return bs_unit_check(unit, bs_run_finish(unit->run, &unit->error));
 }
 
-bool bs_unit_is_done(const bs_unit *unit) { return unit->run->started && unit->run->done; }
+bool bs_unit_is_done(const bs_unit *unit) {
+    return bs_run_is_started(unit->run) && bs_run_is_done(unit->run);
+}
 
 double bs_unit_time(const bs_unit *unit) {
-    return unit->mode == BS_UNIT_STARTING ? unit->experiment.start : unit->run->frame.time;
+    return unit->mode == BS_UNIT_STARTING ? unit->experiment.start : unit->host->frame->time;
 }
 
 bool bs_unit_step(bs_unit *unit, double time, double step) {
     bs_run *run = unit->run;
-    if (unit->mode != BS_UNIT_STEPPING || !run->started)
+    if (unit->mode != BS_UNIT_STEPPING || !bs_run_is_started(run))
         return bs_unit_refuse(
             unit, "it can step only as a slave, after initialisation and before any error");
     if (!(step >= 0) ||
-        (!run->done && !(fabs(time - run->frame.time) <= 1e-6 * step + 1e3 * bs_time_slack(time))))
+        (!bs_run_is_done(run) && !(fabs(time - unit->host->frame->time) <=
+                                   1e-6 * step + BS_SUMMED_ROUNDINGS * bs_time_slack(time))))
         return bs_unit_refuse(unit,
                               "it is at t = %.15g, and cannot step from %.15g by %g; restore a "
                               "saved state to go back",
-                              run->frame.time, time, step);
-    if (!bs_is_earlier(time + step, run->settings.stop))
+                              unit->host->frame->time, time, step);
+    if (!bs_is_earlier(time + step, unit->host->settings->stop))
         return bs_unit_refuse(unit,
                               "t = %.15g is far past the experiment's stop time; give a later one",
                               time + step);
     unit->evaluated = 0;
-    return bs_unit_check(unit,
-                         bs_run_advance(run, fmax(time + step, run->frame.time), &unit->error));
+    return bs_unit_check(
+        unit, bs_run_advance(run, fmax(time + step, unit->host->frame->time), &unit->error));
 }

@@ -17,14 +17,13 @@ static bs_role role_of(const bs_unit *unit, uint32_t reference, size_t *index) {
 
 static bs_status evaluate_outputs(bs_unit *unit, double *values) {
     bs_run *run = unit->run;
-    if (run->master && run->master->refresh && run->started)
-        BS_TRY(run->master->refresh(run->master_self, &unit->error));
-    BS_TRY(bs_record_evaluate(run, values, &unit->error));
+    BS_TRY(bs_run_columns(run, values, &unit->error));
     /* Between events the importer may be at a trial point, where NaN tells it to go back. */
-    for (size_t k = 0; unit->mode != BS_UNIT_CONTINUOUS && k < run->system->columns.count; k++) {
-        const bs_column *column = &run->system->columns.items[k];
+    for (size_t k = 0; unit->mode != BS_UNIT_CONTINUOUS && k < unit->host->system->columns.count;
+         k++) {
+        const bs_column *column = &unit->host->system->columns.items[k];
         if (isnan(values[k]) && !column->added && unit->mode != BS_UNIT_STARTING)
-            return bs_run_blame(run, &run->frame, column->node, column->name, &unit->error);
+            return bs_run_blame(run, unit->host->frame, column->node, column->name, &unit->error);
     }
     return BS_OK;
 }
@@ -32,7 +31,8 @@ static bs_status evaluate_outputs(bs_unit *unit, double *values) {
 static bs_status evaluate_rates(bs_unit *unit, double *values) {
     bs_problem *problem = &unit->ode.problem;
     if (!problem->size) return BS_OK;
-    if (problem->derivative(problem, unit->run->frame.time, unit->run->states, values) != BS_FAILED)
+    if (problem->derivative(problem, unit->host->frame->time, unit->host->frame->states, values) !=
+        BS_FAILED)
         return BS_OK;
     return bs_problem_explain(&unit->ode, BS_FAILED, &unit->error);
 }
@@ -42,18 +42,20 @@ bs_status bs_unit_evaluate(bs_unit *unit, bs_role role) {
     bs_run *run = unit->run;
     if (role == BS_ROLE_TIME) *values = bs_unit_time(unit);
     if (role == BS_ROLE_INPUT)
-        memcpy(values, unit->mode == BS_UNIT_CONTINUOUS ? unit->exchange.inputs.given : run->inputs,
+        memcpy(values,
+               unit->mode == BS_UNIT_CONTINUOUS ? unit->exchange.inputs.given
+                                                : unit->host->frame->inputs,
                bs_unit_count(unit, role) * sizeof *values);
     for (size_t k = 0; role == BS_ROLE_PARAMETER && k < bs_unit_count(unit, role); k++)
-        values[k] = run->parameters[unit->model->tunable.items[k]];
+        values[k] = unit->host->frame->parameters[unit->model->tunable.items[k]];
     if (role == BS_ROLE_TIME || role == BS_ROLE_INPUT || role == BS_ROLE_PARAMETER) return BS_OK;
     BS_TRY(bs_unit_catch_up(unit));
-    if (!run->has_values)
+    if (!bs_run_has_values(run))
         return bs_fail(&unit->error, "it has no values, since it has not started");
     if (role == BS_ROLE_OUTPUT) return evaluate_outputs(unit, values);
     if (role == BS_ROLE_RATE) return evaluate_rates(unit, values);
     if (role == BS_ROLE_INDICATOR) return bs_exchange_indicators(unit, values);
-    memcpy(values, run->states, bs_unit_count(unit, role) * sizeof *values);
+    memcpy(values, unit->host->frame->states, bs_unit_count(unit, role) * sizeof *values);
     return BS_OK;
 }
 
@@ -90,17 +92,20 @@ static bs_status set_one(bs_unit *unit, uint32_t reference, double value) {
     bool continuous = unit->mode == BS_UNIT_CONTINUOUS;
     if (continuous && (role == BS_ROLE_INPUT || role == BS_ROLE_STATE)) {
         if (role == BS_ROLE_INPUT) bs_inputs_give(unit, index, value);
-        else run->states[index] = value;
+        else bs_run_states(run)[index] = value;
         return BS_OK;
     }
     if (continuous || (role != BS_ROLE_INPUT && role != BS_ROLE_PARAMETER))
         return bs_fail(&unit->error, "variable %u cannot be set now", reference);
     if (role == BS_ROLE_PARAMETER) index = unit->model->tunable.items[index];
-    if ((role == BS_ROLE_INPUT ? run->inputs : run->parameters)[index] == value) return BS_OK;
+    if ((role == BS_ROLE_INPUT ? unit->host->frame->inputs
+                               : unit->host->frame->parameters)[index] == value)
+        return BS_OK;
     if (unit->mode == BS_UNIT_STARTING) BS_TRY(bs_run_finish(run, &unit->error));
     if (role == BS_ROLE_INPUT)
-        return bs_run_set_input(run, run->system->inputs.items[index].name, value, &unit->error);
-    return bs_run_set_parameter(run, run->system->parameters.items[index].name, value,
+        return bs_run_set_input(run, unit->host->system->inputs.items[index].name, value,
+                                &unit->error);
+    return bs_run_set_parameter(run, unit->host->system->parameters.items[index].name, value,
                                 &unit->error);
 }
 
@@ -156,8 +161,8 @@ bool bs_unit_differentiate(bs_unit *unit, bs_unit_selection unknowns, bs_unit_se
         return bs_unit_check(unit, bs_out_of_memory(&unit->error));
     const bs_pattern *pattern = bs_jacobian_pattern(unit->jacobian);
     if (!(unit->evaluated & PARTIALS))
-        bs_jacobian_evaluate(unit->jacobian, &unit->run->frame, unit->partials);
-    if (unit->run->fault.status != BS_OK)
+        bs_jacobian_evaluate(unit->jacobian, unit->host->frame, unit->partials);
+    if (unit->host->frame->fault->status != BS_OK)
         return bs_unit_check(unit, bs_run_report_fault(unit->run, &unit->error));
     unit->evaluated |= PARTIALS;
     double *by_column = unit->partials + pattern->starts[pattern->rows];

@@ -1,0 +1,85 @@
+/* The engine's own driver, which steps a solver. Its files share this:
+ *   stepper.c  the loop: step, locate, record, handle
+ *   span.c     the solution over the last step
+ *   domain.c   edges, where a derivative or a condition has no value
+ *   contact.c  conditions that rest on their boundaries
+ *
+ * The frame's time always lies within the span. After a restart the span ends there. */
+#pragma once
+
+#include "engine/run/crawl.h"
+#include "engine/run/parts.h"
+#include "engine/run/problem.h"
+
+/* What the frame and the problem hold for the frame's time. Each includes the one before. */
+typedef enum bs_holding { BS_HOLDS_TIME, BS_HOLDS_STATES, BS_HOLDS_RATES } bs_holding;
+
+typedef struct bs_time_loop {
+    bs_run *run;
+    bs_run_problem ode;
+    const bs_solver_type *type;
+    void *solver;            /* NULL if the model has no states */
+    bs_crossings *crossings; /* NULL if no relation needs a search */
+    double *frontier;        /* BS_PHASE_FRONTIER, as the solver knows it */
+    bool restarting;         /* the next step begins from the frame */
+    double ceiling;          /* for the next step, after one was withdrawn */
+
+    bs_span span;
+    bs_holding holding;
+    double *span_states;     /* [states] at its start, if there are crossings */
+    double from, located;    /* the stretch of it that led up to the latest crossing */
+    double *coefficients;    /* the polynomials of the states that one object samples */
+    const uint32_t *sampled; /* those states, or NULL */
+    unsigned degree;
+
+    double edge_time;  /* when the states were last moved over an edge */
+    double blind_time; /* how long the search skips after a crossing that was none */
+    size_t idle_steps; /* in a row, that time hardly shows */
+    bs_crawl crawl;
+} bs_time_loop;
+
+static inline void bs_loop_restart_here(bs_time_loop *loop) {
+    loop->restarting = true;
+    loop->span.end = loop->run->frame.time;
+}
+
+/* ---- span.c ---- */
+
+/* Puts the frame at a time within the span. */
+bs_status bs_span_go_to(bs_time_loop *loop, double time, bs_error *error);
+/* The same for loop->located, with the very states that the search saw there. */
+bs_status bs_span_go_to_crossing(bs_time_loop *loop, bs_error *error);
+
+static inline bs_status bs_span_make_whole(bs_time_loop *loop, bs_error *error) {
+    if (loop->holding != BS_HOLDS_TIME) return BS_OK;
+    return bs_span_go_to(loop, loop->run->frame.time, error);
+}
+
+/* The driver's slots of these names. */
+bs_status bs_span_sample(void *self, double time, const uint32_t *indices, size_t count,
+                         double *states);
+bs_status bs_span_look_back(void *self, double roundings, bs_error *error);
+void bs_span_probe(void *self, uint32_t relation, double *argument, double *slope);
+
+/* The least time that both the clock and the span's polynomials can show. */
+static inline double bs_span_resolution(const bs_time_loop *loop, double time) {
+    return bs_time_slack(time) + DBL_EPSILON * (loop->span.end - loop->span.start);
+}
+
+/* ---- domain.c ---- */
+
+/* Whether a solver that has given up is within its tolerance of a point where a derivative has no
+ * value but an event is due, as when `h < 0` ends `h' = -sqrt(h)`. No step can get there. */
+bool bs_domain_is_at_edge(bs_time_loop *loop);
+/* Moves the states to that point, and handles the instant there. */
+bs_status bs_domain_cross_edge(bs_time_loop *loop, bs_error *error);
+/* A condition that has no value at a crossing may be the fault of too long a step. If so, this
+ * withdraws the rest of the span and the crossing, and the next step goes half as far. */
+bs_status bs_domain_doubt_crossing(bs_time_loop *loop, bs_crossing *found, bs_error *error);
+
+/* ---- contact.c ---- */
+
+/* The first crossing after loop->from that the equations bear out, up to found->time. */
+bs_status bs_contact_find_crossing(bs_time_loop *loop, bs_crossing *found, bs_error *error);
+/* After an instant: sees whether the relations that were located have really switched. */
+void bs_contact_review(bs_time_loop *loop);
