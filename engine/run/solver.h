@@ -1,4 +1,7 @@
-/* The solver vtable. Solvers only step, interpolate and restart; the engine owns hybrid time. */
+/* What the engine asks of a solver, and what it gives one. A solver only steps, interpolates and
+ * restarts: events, ticks and rows are the engine's. Its type also says what kind of method it is,
+ * what its work costs and how stiff it finds the problem, so that code which chooses among solvers
+ * needs to know nothing else of them. */
 #pragma once
 
 #include "engine/linear/pattern.h"
@@ -33,9 +36,32 @@ enum { BS_MAX_DEGREE = 15 };
 
 typedef struct bs_driver bs_driver;
 
+/* Methods of one family tend to err alike, so a result is checked by one of another. */
+typedef enum bs_solver_family {
+    BS_FAMILY_MIXED, /* it hands the run to other solvers */
+    BS_FAMILY_ONE_STEP,
+    BS_FAMILY_MULTISTEP, /* it starts again at order 1 after each event */
+    BS_FAMILY_QUANTIZED,
+} bs_solver_family;
+
+/* What a solver's work costs. Times are rough nanoseconds, reckoned from sizes and never from a
+ * clock, so that what is chosen by them is the same in every run. */
+typedef struct bs_solver_costs {
+    double evaluation, jacobian, factorization, step; /* of each that the statistics count */
+    double uncounted;    /* all work since the start that those four leave out */
+    double solve;        /* with the factors; `evaluation` includes its share */
+    double typical_step; /* with all that it evaluates and factors */
+    double
+        reach; /* a step's length in steps of an explicit method of order 5, if nothing is stiff */
+} bs_solver_costs;
+
 struct bs_solver_type {
     const char *name, *summary;
     const void *variant; /* tells apart the types that share these functions */
+    bs_solver_family family;
+    bool handles_stiffness;  /* its steps are not bound by the fastest time constant */
+    bool is_always_adaptive; /* it cannot do without error control, so it refuses fixed steps */
+    bool is_witness; /* it has error control, and is sturdy enough to check another's result */
     /* Optional: refuses settings (BS_INVALID) before anything runs. */
     bs_status (*check)(const bs_solver_type *type, const bs_model *model,
                        const bs_settings *settings, bs_error *error);
@@ -60,6 +86,12 @@ struct bs_solver_type {
      * x[indices[j]] = sum over k of coefficients[k * count + j] * ((t - t0) / (t1 - t0))^k. */
     bs_status (*polynomial)(void *self, const uint32_t *indices, size_t count, double *coefficients,
                             unsigned *degree);
+    /* Optional, for being weighed against others. `derivative_cost` is that of one evaluation of
+     * the model. If the method factors nothing, `self` may be NULL. */
+    bs_solver_costs (*costs)(const void *self, const bs_problem *problem, double derivative_cost);
+    /* Optional: estimates the largest magnitude of the Jacobian's eigenvalues in the last step. It
+     * evaluates nothing, and leaves the steps as they would have been. */
+    double (*stiffness)(void *self);
     /* Set, in place of the slots from `create` on, by methods that schedule time themselves. */
     const bs_driver *driver;
 };

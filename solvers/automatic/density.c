@@ -22,9 +22,11 @@ static double count_states(const bs_system *system, size_t state) {
 /* The largest row is left out, since one total over all states does no harm. */
 double bs_typical_row(const bs_problem *problem) {
     enum { SAMPLES = 7 };
+    static const double golden_share =
+        0.618034; /* its multiples keep time with no pattern of copies */
     double sum = 0, largest = 0;
     for (size_t k = 1; problem->model && k <= SAMPLES; k++) {
-        double place = fmod(0.618034 * (double)k, 1) * (double)problem->size;
+        double place = fmod(golden_share * (double)k, 1) * (double)problem->size;
         double count = count_states(&problem->model->system, (size_t)place);
         sum += count;
         largest = fmax(largest, count);

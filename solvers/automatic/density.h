@@ -1,3 +1,4 @@
+/* How densely a model's states are coupled, at a cost that does not grow with its Jacobian. */
 #pragma once
 
 #include "engine/run/solver.h"

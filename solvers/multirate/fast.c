@@ -49,7 +49,7 @@ void bs_fast_forget(bs_fast *self) {
     drop_implicit_stepper(self);
     bs_part_clear(&self->part);
     self->stepper->step = self->work = self->unreported_evaluations = 0;
-    self->reviewed = self->part.statistics;
+    self->stretch.counts = self->part.statistics;
     self->judge = bs_judge_make();
     self->halo = 1;
     self->is_stiff = self->widened = false;
@@ -70,17 +70,15 @@ double bs_fast_step_cost(const bs_fast *self, double count) {
 }
 
 static double work_since_review(const bs_fast *self) {
-    const bs_statistics *now = &self->part.statistics, *then = &self->reviewed;
-    double size = (double)self->part.problem.size;
-    if (self->stepper == self->implicit_stepper)
-        return bs_radau_work(self->stepper, part_derivative_cost(self, size), now, then);
-    return (double)(now->rhs_evaluations - then->rhs_evaluations) / 6 *
-           bs_fast_step_cost(self, size);
+    const bs_problem *problem = &self->part.problem;
+    bs_solver_costs costs = self->stepper->type->costs(
+        self->stepper, problem, part_derivative_cost(self, (double)problem->size));
+    return bs_stretch_work(&self->stretch, &self->part.statistics, &costs);
 }
 
 /* An evaluation of a part counts as its share of a whole one. */
 void bs_fast_settle(bs_fast *self) {
-    const bs_statistics *now = &self->part.statistics, *then = &self->reviewed;
+    const bs_statistics *now = &self->part.statistics, *then = &self->stretch.counts;
     bs_problem *whole = self->part.whole;
     self->work += work_since_review(self);
     self->unreported_evaluations += (double)(now->rhs_evaluations - then->rhs_evaluations) *
@@ -90,8 +88,8 @@ void bs_fast_settle(bs_fast *self) {
     whole->statistics->factorizations += now->factorizations - then->factorizations;
     whole->statistics->jacobian_evaluations +=
         now->jacobian_evaluations - then->jacobian_evaluations;
-    self->reviewed = *now;
-    self->reviewed_time = self->stepper->end;
+    self->stretch.counts = *now;
+    self->stretch.time = self->stepper->end;
 }
 
 /* ---- The choice of states ---- */
@@ -152,7 +150,7 @@ static bs_status start_stepper(bs_fast *self, double time, const double *states,
     self->stepper = self->is_stiff ? self->implicit_stepper : self->explicit_stepper;
     bs_status status = bs_stepper_start(self->stepper, time, states, error);
     self->stepper->step = step;
-    self->reviewed_time = time;
+    self->stretch.time = time;
     return status;
 }
 
@@ -225,12 +223,18 @@ static bs_status widen(bs_fast *self, bs_error *error) {
 }
 
 static bool wants_other_method(bs_fast *self) {
-    if (!self->is_stiff) return bs_judge_explicit(&self->judge, bs_dopri5_stiffness(self->stepper));
-    double size = (double)self->count, spent = work_since_review(self);
-    double radius = bs_newton_matrix_radius(bs_radau_matrix(self->stepper), self->values);
-    double steps = radius * (self->stepper->end - self->reviewed_time) / BS_DOPRI5_STABILITY;
-    double other = bs_larger(steps, 0.7 * REVIEW_STEPS) * bs_fast_step_cost(self, size);
-    return bs_judge_trial(&self->judge, spent, other, spent);
+    static const double implicit_reach =
+        0.7; /* explicit steps for each implicit one, at the least */
+    bs_stepper *stepper = self->stepper;
+    double stiffness = stepper->type->stiffness(stepper);
+    if (!self->is_stiff)
+        return bs_judge_explicit(&self->judge, (stepper->end - stepper->time) * stiffness);
+    bs_explicit_rival rival = {.step_cost = bs_fast_step_cost(self, (double)self->count),
+                               .stability = BS_EXPLICIT_STABILITY,
+                               .accurate_steps = implicit_reach * REVIEW_STEPS};
+    double spent = work_since_review(self);
+    return bs_stretch_favours(&self->stretch, stepper->end, stiffness, rival, &self->judge, spent,
+                              spent);
 }
 
 static bs_status review(bs_fast *self, bs_error *error) {
@@ -244,7 +248,8 @@ static bs_status review(bs_fast *self, bs_error *error) {
 
 bs_status bs_fast_step(bs_fast *self, double limit, double *reached, bs_error *error) {
     bs_part *part = &self->part;
-    if (self->stepper->accepted && part->statistics.steps >= self->reviewed.steps + REVIEW_STEPS)
+    if (self->stepper->accepted &&
+        part->statistics.steps >= self->stretch.counts.steps + REVIEW_STEPS)
         BS_TRY(review(self, error));
     for (;;) {
         part->problem.worst_state = BS_NONE;

@@ -4,7 +4,7 @@
 #include "solvers/multirate/part.h"
 #include "solvers/multirate/readers.h"
 #include "solvers/runge_kutta/radau.h"
-#include "solvers/stepping/cost.h"
+#include "solvers/stepping/stretch.h"
 
 typedef struct bs_fast {
     bs_part part;
@@ -26,8 +26,8 @@ typedef struct bs_fast {
 
     bs_judge judge;
     bool is_stiff;
-    bs_statistics reviewed;
-    double reviewed_time, derivative_cost; /* the latter of the whole problem */
+    bs_stretch stretch;
+    double derivative_cost; /* of the whole problem */
     double work, unreported_evaluations;
 } bs_fast;
 

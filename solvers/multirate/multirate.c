@@ -17,15 +17,14 @@ static const double least_ratio = 4;
 
 typedef struct multirate {
     bs_problem *problem;
-    const char *name;
     bs_stepper *slow; /* one of the next two */
     bs_stepper *explicit_stepper, *implicit_stepper;
     bs_implicit_scheme *scheme;
     bs_fast fast;
     size_t capacity;
-    double derivative_cost;
-    double *errors, *states;   /* [size] */
-    uint32_t counts[BINS + 1]; /* of the errors in each bin and those above it */
+    double derivative_cost, explicit_cost; /* the latter of an attempt */
+    double *errors, *states;               /* [size] */
+    uint32_t counts[BINS + 1];             /* of the errors in each bin and those above it */
 
     double time, end; /* of the last step that the engine got */
     bool refining;    /* that was a fast step */
@@ -40,10 +39,7 @@ typedef struct multirate {
     double compared_time, compared_work, patience;
 } multirate;
 
-double bs_multirate_work(const void *solver) {
-    const multirate *self = solver;
-    return self->work + self->fast.work;
-}
+static double all_work(const multirate *self) { return self->work + self->fast.work; }
 
 /* ---- Planning ---- */
 
@@ -65,13 +61,15 @@ static double count_beyond(const multirate *self, const bs_stepper *stepper, int
     return self->counts[bin];
 }
 
+static double estimate_attempt(const multirate *self, const bs_stepper *stepper) {
+    enum { COUNTING_PER_STATE = 3 }; /* what count_errors adds */
+    return stepper->type->costs(stepper, self->problem, self->derivative_cost).typical_step +
+           COUNTING_PER_STATE * (double)stepper->size;
+}
+
 static double attempt_cost(const multirate *self, const bs_stepper *stepper) {
-    double size = (double)stepper->size;
-    if (stepper == self->explicit_stepper)
-        return bs_explicit_step_cost(self->derivative_cost, size) + 3 * size;
-    bs_statistics typical = {
-        .steps = 1, .rhs_evaluations = 11, .factorizations = 1, .jacobian_evaluations = 1};
-    return bs_radau_work(stepper, self->derivative_cost, &typical, &(bs_statistics){0}) + 3 * size;
+    return stepper == self->explicit_stepper ? self->explicit_cost
+                                             : estimate_attempt(self, stepper);
 }
 
 typedef struct plan {
@@ -109,7 +107,7 @@ static bs_status start_slow(multirate *self, bs_stepper *stepper, const double *
                             bs_error *error) {
     const char *linear_solver = self->problem->statistics->linear_solver;
     BS_TRY(bs_stepper_start(stepper, self->end, states, error));
-    self->problem->statistics->solver = self->name;
+    self->problem->statistics->solver = bs_multirate_solver.name;
     if (stepper == self->explicit_stepper) self->problem->statistics->linear_solver = linear_solver;
     return BS_OK;
 }
@@ -146,8 +144,8 @@ static double try_rival(multirate *self, bs_stepper *rival, double limit, bs_sta
 static bs_status compare_methods(multirate *self, double limit, bs_error *error) {
     bs_stepper *rival =
         self->slow == self->explicit_stepper ? self->implicit_stepper : self->explicit_stepper;
-    double spent = bs_multirate_work(self) - self->compared_work;
-    double usual = 10 * attempt_cost(self, self->explicit_stepper);
+    double spent = all_work(self) - self->compared_work;
+    double usual = 10 * self->explicit_cost;
     if (spent < self->patience * usual || self->end == self->compared_time) return BS_OK;
     if (!rival) rival = self->implicit_stepper = bs_radau_new(self->scheme, self->problem, true);
     if (!rival) return bs_out_of_memory(error);
@@ -160,7 +158,7 @@ static bs_status compare_methods(multirate *self, double limit, bs_error *error)
     self->patience =
         bs_smaller(2 * self->patience, 30 * attempt_cost(self, self->implicit_stepper) / usual);
     self->compared_time = self->end;
-    self->compared_work = bs_multirate_work(self);
+    self->compared_work = all_work(self);
     return status == BS_FAILED ? bs_stepper_broke_down(rival, error) : BS_OK;
 }
 
@@ -331,14 +329,16 @@ static bool allocate(multirate *self) {
     self->states = self->errors + size;
     self->capacity = (size_t)(self->explicit_stepper->options.fast_share * (double)size);
     self->derivative_cost = bs_derivative_cost(self->problem);
+    self->explicit_cost = estimate_attempt(self, self->explicit_stepper);
     return !self->capacity ||
            bs_fast_init(&self->fast, self->problem, self->capacity, self->scheme);
 }
 
 static bs_status create(const bs_solver_type *type, bs_problem *problem, void **made,
                         bs_error *error) {
+    (void)type;
     multirate *self = calloc(1, sizeof *self);
-    if (self) *self = (multirate){.problem = problem, .name = type->name};
+    if (self) self->problem = problem;
     if (!self || !allocate(self)) {
         destroy(self);
         return bs_out_of_memory(error);
@@ -347,9 +347,19 @@ static bs_status create(const bs_solver_type *type, bs_problem *problem, void **
     return BS_OK;
 }
 
+/* The statistics do not tell the two rates apart, so it keeps its own account. */
+static bs_solver_costs costs(const void *solver, const bs_problem *problem,
+                             double derivative_cost) {
+    (void)problem, (void)derivative_cost;
+    return (bs_solver_costs){.uncounted = all_work(solver)};
+}
+
 const bs_solver_type bs_multirate_solver = {
     .name = "multirate",
     .summary = "short steps only for the states that need them, stiff or not",
+    .family = BS_FAMILY_ONE_STEP,
+    .handles_stiffness = true,
+    .is_always_adaptive = true,
     .check = bs_adaptive_options_check,
     .create = create,
     .destroy = destroy,
@@ -359,4 +369,5 @@ const bs_solver_type bs_multirate_solver = {
     .states = states,
     .interpolate = interpolate,
     .polynomial = polynomial,
+    .costs = costs,
 };

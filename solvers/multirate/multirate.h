@@ -4,6 +4,3 @@
 #include "engine/run/solver.h"
 
 extern const bs_solver_type bs_multirate_solver;
-
-/* What an instance has cost since its start, in the units of stepping/cost.h. */
-double bs_multirate_work(const void *solver);

@@ -50,7 +50,7 @@ static bs_status create(const bs_solver_type *type, bs_problem *problem, void **
                         bs_error *error) {
     const scheme *chosen = type->variant;
     bs_method_shape shape = {sizeof(classic), chosen->stages, .order = chosen->stages};
-    classic *self = *made = bs_stepper_new(type->name, &method, shape, problem);
+    classic *self = *made = bs_stepper_new(type, &method, shape, problem);
     if (!self) return bs_out_of_memory(error);
     self->scheme = chosen;
     for (size_t k = 0; k < chosen->stages; k++)

@@ -7,8 +7,8 @@ static bool describe(const bs_named_tableau *entry, bs_tableau *tableau, bs_tabl
     if (!entry->load(entry, tableau)) return false;
     info->stages = (unsigned)tableau->stages;
     info->order = tableau->order;
-    if (!bs_continuous_init(&dense, tableau, entry->family == BS_DIAGONAL)) return false;
-    if (entry->family == BS_EXPLICIT && !bs_continuous_raise(&dense, tableau)) return false;
+    if (!bs_continuous_init(&dense, tableau, entry->form == BS_DIAGONAL)) return false;
+    if (entry->form == BS_EXPLICIT && !bs_continuous_raise(&dense, tableau)) return false;
     info->estimate_order = tableau->by_defect ? dense.order : tableau->embedded_order;
     info->dense_order = dense.order;
     return true;
@@ -21,8 +21,8 @@ bs_status bs_builtin_tableau(size_t index, bs_tableau_info *info, bs_error *erro
     info->name = entry->name;
     info->alias = entry->alias;
     info->summary = entry->summary;
-    info->solver = bs_family_solver(entry->family);
-    info->is_default = index == 0 || bs_named_tableau_at(index - 1)->family != entry->family;
+    info->solver = bs_solver_for_form(entry->form);
+    info->is_default = index == 0 || bs_named_tableau_at(index - 1)->form != entry->form;
     bs_tableau *tableau = calloc(1, sizeof *tableau);
     bool done = tableau && describe(entry, tableau, info);
     free(tableau);

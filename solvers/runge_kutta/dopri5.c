@@ -3,6 +3,7 @@
 
 #include "engine/linear/kernels.h"
 #include "engine/support/partner.h"
+#include "solvers/stepping/cost.h"
 
 /* The second stage has no weight in the solution, the estimate or the interpolant, so it is kept
  * last, out of their way. */
@@ -161,25 +162,32 @@ BS_KERNEL static void weigh_errors(bs_stepper *stepper, double *errors) {
     BS_EACH(i, stepper->size) errors[i] = WEIGHTED_ERROR(i);
 }
 
-BS_KERNEL static double estimate_stiffness(const dopri5 *self) {
+/* The last two stages are at the same time, so |k7 - k6| / |x7 - x6| is a difference quotient in
+ * the states alone, along the direction that grows fastest (Hairer and Wanner, Solving Ordinary
+ * Differential Equations II, section IV.2). */
+BS_KERNEL static double stiffness(void *solver) {
+    const dopri5 *self = solver;
     const double *k6 = self->rates[K6], *k7 = self->rates[K7];
     const double *stage = self->stage, *next = self->stepper.after;
     double rates = 0, states = 0;
     size_t size = self->stepper.size;
     BS_SUM(rates, i, size, bs_squared(k7[i] - k6[i]));
     BS_SUM(states, i, size, bs_squared(next[i] - stage[i]));
-    return states > 0 ? self->stepper.interpolant.scale * sqrt(rates / states) : 0;
+    return states > 0 ? sqrt(rates / states) : 0;
 }
 
-double bs_dopri5_stiffness(const bs_stepper *stepper) {
-    return estimate_stiffness((const dopri5 *)stepper);
+static bs_solver_costs costs(const void *solver, const bs_problem *problem,
+                             double derivative_cost) {
+    (void)solver;
+    double step = bs_explicit_step_cost(derivative_cost, (double)problem->size);
+    return (bs_solver_costs){.evaluation = step / SUMS, .typical_step = step, .reach = 1};
 }
 
 static const bs_method method = {.attempt = attempt, .errors = weigh_errors};
 
 bs_stepper *bs_dopri5_new(bs_problem *problem) {
     bs_method_shape shape = {sizeof(dopri5), STAGES + 1, .order = 5, .error_order = 4};
-    dopri5 *self = (dopri5 *)bs_stepper_new(bs_dopri5_solver.name, &method, shape, problem);
+    dopri5 *self = (dopri5 *)bs_stepper_new(&bs_dopri5_solver, &method, shape, problem);
     if (!self) return NULL;
     for (size_t k = 0; k < STAGES; k++) self->rates[k] = bs_stepper_vector(&self->stepper, k);
     self->stage = bs_stepper_vector(&self->stepper, STAGES);
@@ -200,7 +208,10 @@ static bs_status create(const bs_solver_type *type, bs_problem *problem, void **
 const bs_solver_type bs_dopri5_solver = {
     .name = "dopri5",
     .summary = "explicit Runge-Kutta of order 5, for models that are not stiff",
+    .is_witness = true,
     .check = bs_solver_options_check,
+    .costs = costs,
+    .stiffness = stiffness,
     .create = create,
     BS_STEPPER_SLOTS,
 };

@@ -99,7 +99,7 @@ static bool load_written(const bs_named_tableau *entry, bs_tableau *tableau) {
 }
 
 static bool load_arkode(const bs_named_tableau *entry, bs_tableau *tableau) {
-    ARKodeButcherTable source = entry->family == BS_EXPLICIT
+    ARKodeButcherTable source = entry->form == BS_EXPLICIT
                                     ? ARKodeButcherTable_LoadERK(entry->number)
                                     : ARKodeButcherTable_LoadDIRK(entry->number);
     if (!source) return false;
@@ -120,8 +120,8 @@ static bool load_quadrature(const bs_named_tableau *entry, bs_tableau *tableau) 
     return true;
 }
 
-#define OWN(family, name, summary)                                                                 \
-    { #name, NULL, summary, family, load_written, 0, &(name) }
+#define OWN(form, name, summary)                                                                   \
+    { #name, NULL, summary, form, load_written, 0, &(name) }
 #define ERK(name, id, summary)                                                                     \
     { name, #id, summary, BS_EXPLICIT, load_arkode, ARKODE_##id, NULL }
 #define DIRK(name, id, summary)                                                                    \
@@ -198,6 +198,6 @@ const bs_named_tableau *bs_named_tableau_at(size_t index) {
     return index < BS_COUNT(entries) ? &entries[index] : NULL;
 }
 
-const char *bs_family_solver(bs_family family) {
-    return family == BS_EXPLICIT ? "erk" : family == BS_DIAGONAL ? "esdirk" : "radau";
+const char *bs_solver_for_form(bs_tableau_form form) {
+    return form == BS_EXPLICIT ? "erk" : form == BS_DIAGONAL ? "esdirk" : "radau";
 }

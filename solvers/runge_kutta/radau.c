@@ -394,54 +394,86 @@ bs_stepper *bs_radau_new(const bs_implicit_scheme *scheme, bs_problem *problem, 
     if (error_order > scheme->dense.order) error_order = scheme->dense.order;
     bs_method_shape shape = {sizeof(radau), STAGE_VECTORS + 3 * tableau->stages,
                              .order = tableau->order, .error_order = error_order};
-    radau *self = (radau *)bs_stepper_new(bs_radau_solver.name, &method, shape, problem);
+    radau *self = (radau *)bs_stepper_new(&bs_radau_solver, &method, shape, problem);
     if (!self) return NULL;
     self->scheme = scheme;
     self->stages = tableau->stages;
     self->lenient = lenient;
-    self->stepper.is_implicit = true;
     place_vectors(self);
     if (make_systems(self)) return &self->stepper;
     bs_stepper_free(self);
     return NULL;
 }
 
-const bs_newton_matrix *bs_radau_matrix(const bs_stepper *stepper) {
-    return &((const radau *)stepper)->matrix;
+static double stiffness(void *solver) {
+    radau *self = solver;
+    return bs_newton_matrix_radius(&self->matrix, self->stepper.scratch[0],
+                                   self->stepper.scratch[1]);
 }
 
-double bs_radau_work(const bs_stepper *stepper, double derivative_cost, const bs_statistics *now,
-                     const bs_statistics *then) {
-    const radau *self = (const radau *)stepper;
-    bs_lu_cost total = {0, 0};
+static bs_solver_costs costs(const void *solver, const bs_problem *problem,
+                             double derivative_cost) {
+    enum {
+        STAGE_OVERHEAD = 50, /* the calls around a stage and a step, whatever the size */
+        STEP_OVERHEAD = 200,
+        JACOBIAN_EVALUATIONS = 25, /* a Jacobian takes as long as so many derivatives */
+        TYPICAL_EVALUATIONS = 11,  /* three iterations on three stages, and two for the estimate */
+    };
+    static const double mixing =
+        0.6; /* for each state and stage, to change to eigenvectors and back */
+    static const double reach_per_stage = 0.4;
+    const radau *self = solver;
+    double size = (double)problem->size, stages = (double)self->stages;
+    bs_solver_costs each = {.jacobian = JACOBIAN_EVALUATIONS * derivative_cost,
+                            .step = STEP_OVERHEAD + size * stages,
+                            .reach = reach_per_stage * stages};
     for (size_t k = 0; k < self->scheme->spectrum.count; k++) {
-        bs_lu_cost cost = self->systems[k] ? bs_lu_estimate(self->systems[k]) : (bs_lu_cost){0, 0};
-        total = (bs_lu_cost){total.factor + cost.factor, total.solve + cost.solve};
+        if (!self->systems[k]) continue;
+        bs_lu_cost lu = bs_lu_estimate(self->systems[k]);
+        each.factorization += lu.factor;
+        each.solve += lu.solve;
     }
-    double size = (double)stepper->size, stages = (double)self->stages;
-    double per_stage = derivative_cost + total.solve / stages + 50 + size * (1 + 0.6 * stages);
-    return (double)(now->rhs_evaluations - then->rhs_evaluations) * per_stage +
-           (double)(now->factorizations - then->factorizations) * total.factor +
-           (double)(now->jacobian_evaluations - then->jacobian_evaluations) * 25 * derivative_cost +
-           (double)(now->steps - then->steps) * (200 + size * stages);
+    each.evaluation =
+        derivative_cost + each.solve / stages + STAGE_OVERHEAD + size * (1 + mixing * stages);
+    each.typical_step =
+        TYPICAL_EVALUATIONS * each.evaluation + each.factorization + each.jacobian + each.step;
+    return each;
+}
+
+/* Orders 5, 9 and 13 each cost least over a range of tolerances. The transient after an event takes
+ * many short steps at any order, so events count as a looser tolerance. */
+static size_t stages_for_tolerance(const bs_problem *problem) {
+    static const double order_9_from = 3e-5, order_13_from = 3e-10, loosening_by_events = 300;
+    const bs_system *system = &problem->model->system;
+    double tolerance =
+        problem->settings->rtol > 0 ? problem->settings->rtol : problem->settings->atol;
+    if (system->triggers.count || system->relations.count) tolerance *= loosening_by_events;
+    return tolerance > order_9_from ? 3 : tolerance > order_13_from ? 5 : 7;
 }
 
 static bs_status create(const bs_solver_type *type, bs_problem *problem, void **made,
                         bs_error *error) {
-    (void)type;
     bs_implicit_scheme *scheme = NULL;
-    BS_TRY(bs_implicit_scheme_new(bs_solver_options_of(problem->settings).tableau, &scheme, error));
-    radau *self = *made = bs_radau_new(scheme, problem, false);
+    if (type == &bs_radau_by_tolerance) scheme = bs_radau_scheme_new(stages_for_tolerance(problem));
+    else
+        BS_TRY(bs_implicit_scheme_new(bs_solver_options_of(problem->settings).tableau, &scheme,
+                                      error));
+    radau *self = *made = scheme ? bs_radau_new(scheme, problem, false) : NULL;
     if (self) self->own_scheme = scheme;
     else bs_implicit_scheme_free(scheme);
     return self ? BS_OK : bs_out_of_memory(error);
 }
 
+#define SLOTS                                                                                      \
+    .name = "radau", .handles_stiffness = true, .create = create, .costs = costs,                  \
+    .stiffness = stiffness, BS_STEPPER_SLOTS
+
 const bs_solver_type bs_radau_solver = {
-    .name = "radau",
     .summary = "fully implicit Runge-Kutta, for stiff models with events or tight tolerances",
-    .variant = &(const bs_family){BS_IMPLICIT},
+    .variant = &(const bs_tableau_form){BS_IMPLICIT},
+    .is_witness = true,
     .check = bs_tableau_check,
-    .create = create,
-    BS_STEPPER_SLOTS,
+    SLOTS,
 };
+
+const bs_solver_type bs_radau_by_tolerance = {SLOTS};

@@ -3,9 +3,10 @@
 
 #include "solvers/runge_kutta/spectrum.h"
 #include "solvers/runge_kutta/stepper.h"
-#include "solvers/stepping/newton_matrix.h"
 
 extern const bs_solver_type bs_radau_solver;
+/* The same with the Radau IIA that suits the tolerance, whatever `tableau` says. */
+extern const bs_solver_type bs_radau_by_tolerance;
 
 /* All that follows from the tableau alone. Many steppers may share it. */
 typedef struct bs_implicit_scheme {
@@ -30,7 +31,3 @@ void bs_implicit_scheme_free(bs_implicit_scheme *scheme);
 /* `scheme` must outlive it. A `lenient` stepper goes on where Newton's iteration fails for some
  * states, and counts that as their error. NULL if memory runs out. */
 bs_stepper *bs_radau_new(const bs_implicit_scheme *scheme, bs_problem *problem, bool lenient);
-const bs_newton_matrix *bs_radau_matrix(const bs_stepper *stepper);
-/* The cost of what has been counted between two times, in the units of stepping/cost.h. */
-double bs_radau_work(const bs_stepper *stepper, double derivative_cost, const bs_statistics *now,
-                     const bs_statistics *then);

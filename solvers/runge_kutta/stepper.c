@@ -13,8 +13,8 @@ static void free_own(bs_stepper *self) {
     free(self);
 }
 
-bs_stepper *bs_stepper_new(const char *name, const bs_method *method, bs_method_shape shape,
-                           bs_problem *problem) {
+bs_stepper *bs_stepper_new(const bs_solver_type *type, const bs_method *method,
+                           bs_method_shape shape, bs_problem *problem) {
     bs_stepper *self = calloc(1, shape.bytes);
     if (!self) return NULL;
     self->storage = bs_vectors_new(OWN_VECTORS + shape.vectors, problem->size, &self->stride);
@@ -22,7 +22,7 @@ bs_stepper *bs_stepper_new(const char *name, const bs_method *method, bs_method_
         free_own(self);
         return NULL;
     }
-    self->name = name;
+    self->type = type;
     self->method = method;
     self->problem = problem;
     self->size = problem->size;
@@ -58,7 +58,7 @@ bs_status bs_stepper_start(void *stepper, double time, const double *states, bs_
     self->step = self->problem->settings->first_step;
     self->controller = bs_controller_make(self->options.control, self->error_order);
     self->out_of_memory = self->has_warned = false;
-    self->problem->statistics->solver = self->name;
+    self->problem->statistics->solver = self->type->name;
     self->problem->statistics->linear_solver = "none";
     bs_tolerance_start(&self->tolerance, self->problem, states);
     bs_landmarks_forget(self->landmarks);
@@ -265,7 +265,7 @@ static bs_status step_fixed(bs_stepper *self, double limit, bs_error *error) {
             bs_log(self->problem->logger, "warning",
                    "at t = %.12g the iteration of '%s' does not converge over a whole 'step', so "
                    "it takes shorter ones where it must",
-                   self->time, self->name);
+                   self->time, self->type->name);
         self->has_warned |= self->failure == BS_STEP_NOT_CONVERGED;
         end = self->time + half;
     }
@@ -276,7 +276,7 @@ static void plan_next_step(bs_stepper *self, double taken, double norm) {
     bool was_cut = taken < 0.9 * self->step;
     if (was_cut) self->controller.last_step = 0;
     if (was_cut && norm < 0.1) return;
-    if (!self->is_implicit) {
+    if (!self->type->handles_stiffness) {
         self->step = taken * bs_controller_accept(&self->controller, norm);
         return;
     }

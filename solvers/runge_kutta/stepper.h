@@ -44,7 +44,6 @@ struct bs_stepper {
     bs_landmarks *landmarks;
     bs_step_failure failure;
     bool out_of_memory;
-    bool is_implicit; /* so a change of step costs a factorisation */
 
     double time, end;    /* of the last accepted step */
     double step;         /* the next one; 0 until it has been chosen */
@@ -53,7 +52,7 @@ struct bs_stepper {
     bool fixed, has_warned, has_restarted;
     bs_controller controller;
     bs_solver_options options;
-    const char *name;
+    const bs_solver_type *type;
     unsigned order, error_order;
     double *scratch[3]; /* [size] each; free between attempts */
     double *sample;     /* [size] for bs_stepper_rates */
@@ -68,8 +67,8 @@ typedef struct bs_method_shape {
 } bs_method_shape;
 
 /* A zeroed struct of shape.bytes. NULL if memory runs out. */
-bs_stepper *bs_stepper_new(const char *name, const bs_method *method, bs_method_shape shape,
-                           bs_problem *problem);
+bs_stepper *bs_stepper_new(const bs_solver_type *type, const bs_method *method,
+                           bs_method_shape shape, bs_problem *problem);
 /* One of the method's vectors. */
 double *bs_stepper_vector(const bs_stepper *stepper, size_t index);
 /* Moves on from an accepted step, and chooses a first step if there is none. */
@@ -108,6 +107,6 @@ bs_status bs_stepper_polynomial(void *stepper, const uint32_t *indices, size_t c
                                 double *coefficients, unsigned *degree);
 
 #define BS_STEPPER_SLOTS                                                                           \
-    .destroy = bs_stepper_free, .start = bs_stepper_start, .restart = bs_stepper_restart,          \
-    .step = bs_stepper_step, .states = bs_stepper_states, .interpolate = bs_stepper_interpolate,   \
-    .polynomial = bs_stepper_polynomial
+    .family = BS_FAMILY_ONE_STEP, .destroy = bs_stepper_free, .start = bs_stepper_start,           \
+    .restart = bs_stepper_restart, .step = bs_stepper_step, .states = bs_stepper_states,           \
+    .interpolate = bs_stepper_interpolate, .polynomial = bs_stepper_polynomial

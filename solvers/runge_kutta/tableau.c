@@ -12,29 +12,29 @@ static bool is_name_of(const bs_named_tableau *entry, const char *name) {
     return bs_same_word(entry->alias, name) || bs_same_word(in_arkode, name);
 }
 
-static bs_status refuse_name(const bs_value *given, bs_family family, bs_error *error) {
+static bs_status refuse_name(const bs_value *given, bs_tableau_form form, bs_error *error) {
     const bs_named_tableau *entry = NULL;
     bs_suggestion nearest = {.wanted = given->text};
     for (size_t i = 0; (entry = bs_named_tableau_at(i)); i++) {
         if (is_name_of(entry, given->text))
             return bs_invalid(error, given->place,
                               "the tableau '%s' is not for the solver '%s'; use the solver '%s'",
-                              given->text, bs_family_solver(family),
-                              bs_family_solver(entry->family));
-        if (entry->family == family) bs_suggestion_offer(&nearest, entry->name);
+                              given->text, bs_solver_for_form(form),
+                              bs_solver_for_form(entry->form));
+        if (entry->form == form) bs_suggestion_offer(&nearest, entry->name);
     }
     return bs_invalid(error, given->place,
                       "the solver '%s' has no tableau '%s' (`blocksim solvers` lists them)%s",
-                      bs_family_solver(family), given->text, bs_suggestion_text(&nearest));
+                      bs_solver_for_form(form), given->text, bs_suggestion_text(&nearest));
 }
 
-static bs_status read_named(const bs_value *given, bs_family family, bs_tableau *tableau,
+static bs_status read_named(const bs_value *given, bs_tableau_form form, bs_tableau *tableau,
                             bs_error *error) {
     const bs_named_tableau *entry = NULL;
     for (size_t i = 0; (entry = bs_named_tableau_at(i)); i++)
-        if (entry->family == family && (!given || is_name_of(entry, given->text)))
+        if (entry->form == form && (!given || is_name_of(entry, given->text)))
             return entry->load(entry, tableau) ? BS_OK : bs_out_of_memory(error);
-    return given ? refuse_name(given, family, error) : BS_INVALID;
+    return given ? refuse_name(given, form, error) : BS_INVALID;
 }
 
 /* A list may be shorter than `most`, down to `least`; the rest are zeros. */
@@ -55,24 +55,24 @@ static bs_status read_numbers(const bs_value *list, const char *what, size_t lea
     return BS_OK;
 }
 
-static bs_status read_matrix(const bs_value *rows, bs_family family, bs_tableau *tableau,
+static bs_status read_matrix(const bs_value *rows, bs_tableau_form form, bs_tableau *tableau,
                              bs_error *error) {
-    size_t most = family == BS_IMPLICIT ? BS_IMPLICIT_STAGES : BS_OWN_STAGES;
+    size_t most = form == BS_IMPLICIT ? BS_IMPLICIT_STAGES : BS_OWN_STAGES;
     if (rows->kind != BS_VALUE_LIST || rows->count == 0 || rows->count > most)
         return bs_invalid(error, rows->place, "'a' of the tableau must be a list of 1 to %zu rows",
                           most);
     size_t stages = tableau->stages = rows->count;
-    bs_family needed = BS_EXPLICIT;
+    bs_tableau_form needed = BS_EXPLICIT;
     for (size_t i = 0; i < stages; i++) {
         BS_TRY(read_numbers(rows->items[i], "each row of 'a'", i, stages, tableau->a[i], error));
         for (size_t j = i; j < stages; j++)
             if (tableau->a[i][j] != 0 && needed != BS_IMPLICIT)
                 needed = j == i ? BS_DIAGONAL : BS_IMPLICIT;
     }
-    if (needed == family || (needed == BS_DIAGONAL && family == BS_IMPLICIT)) return BS_OK;
+    if (needed == form || (needed == BS_DIAGONAL && form == BS_IMPLICIT)) return BS_OK;
     static const char *const kinds[] = {"explicit", "diagonally implicit", "fully implicit"};
     return bs_invalid(error, rows->place, "this tableau is %s; use the solver '%s', not '%s'",
-                      kinds[needed], bs_family_solver(needed), bs_family_solver(family));
+                      kinds[needed], bs_solver_for_form(needed), bs_solver_for_form(form));
 }
 
 static bs_status check_nodes(const bs_value *nodes, const bs_tableau *tableau, bs_error *error) {
@@ -118,7 +118,7 @@ static bs_status check_orders(const bs_value *given, bs_tableau *tableau, bs_err
                       "cannot estimate the error");
 }
 
-static bs_status read_own(const bs_value *given, bs_family family, bs_tableau *tableau,
+static bs_status read_own(const bs_value *given, bs_tableau_form form, bs_tableau *tableau,
                           bs_error *error) {
     enum { A, B, C, ORDER, EMBEDDED, KEYS };
     static const char *const keys[KEYS + 1] = {"a", "b", "c", "order", "b_embedded"};
@@ -131,7 +131,7 @@ static bs_status read_own(const bs_value *given, bs_family family, bs_tableau *t
                               "the tableau lacks '%s'; it needs 'a', 'b', 'c' and 'order'",
                               keys[k]);
     }
-    BS_TRY(read_matrix(members[A], family, tableau, error));
+    BS_TRY(read_matrix(members[A], form, tableau, error));
     size_t stages = tableau->stages;
     BS_TRY(read_numbers(members[B], "'b'", stages, stages, tableau->b, error));
     BS_TRY(read_numbers(members[C], "'c'", stages, stages, tableau->c, error));
@@ -148,7 +148,7 @@ static bs_status read_own(const bs_value *given, bs_family family, bs_tableau *t
     return check_orders(given, tableau, error);
 }
 
-bs_status bs_tableau_read(const bs_value *given, bs_family family, bs_tableau **tableau,
+bs_status bs_tableau_read(const bs_value *given, bs_tableau_form form, bs_tableau **tableau,
                           bs_error *error) {
     *tableau = NULL;
     bool is_named = !given || given->kind == BS_VALUE_TEXT;
@@ -159,7 +159,7 @@ bs_status bs_tableau_read(const bs_value *given, bs_family family, bs_tableau **
             bs_value_kind_name(given));
     bs_tableau *result = calloc(1, sizeof *result);
     if (!result) return bs_out_of_memory(error);
-    bs_status status = (is_named ? read_named : read_own)(given, family, result, error);
+    bs_status status = (is_named ? read_named : read_own)(given, form, result, error);
     if (status == BS_OK) *tableau = result;
     else free(result);
     return status;
@@ -170,7 +170,7 @@ bs_status bs_tableau_check(const bs_solver_type *type, const bs_model *model,
     BS_TRY(bs_solver_options_check(type, model, settings, error));
     bs_tableau *tableau = NULL;
     bs_status status = bs_tableau_read(bs_solver_options_of(settings).tableau,
-                                       *(const bs_family *)type->variant, &tableau, error);
+                                       *(const bs_tableau_form *)type->variant, &tableau, error);
     free(tableau);
     return status;
 }

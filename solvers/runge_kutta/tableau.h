@@ -6,7 +6,7 @@
 /* A tableau's own stages leave room for those that its dense output adds. */
 enum { BS_OWN_STAGES = 40, BS_STAGES = 64, BS_IMPLICIT_STAGES = 16, BS_HIGHEST_ORDER = 14 };
 
-typedef enum bs_family { BS_EXPLICIT, BS_DIAGONAL, BS_IMPLICIT } bs_family;
+typedef enum bs_tableau_form { BS_EXPLICIT, BS_DIAGONAL, BS_IMPLICIT } bs_tableau_form;
 
 typedef struct bs_tableau {
     size_t stages;
@@ -18,10 +18,10 @@ typedef struct bs_tableau {
 
 /* ---- tableau.c ---- */
 
-/* `given` is a name, an object, or NULL for the family's default. free() the result. */
-bs_status bs_tableau_read(const bs_value *given, bs_family family, bs_tableau **tableau,
+/* `given` is a name, an object, or NULL for the form's default. free() the result. */
+bs_status bs_tableau_read(const bs_value *given, bs_tableau_form form, bs_tableau **tableau,
                           bs_error *error);
-/* For the `check` slot of a solver whose `variant` points to its bs_family. */
+/* For the `check` slot of a solver whose `variant` points to its bs_tableau_form. */
 bs_status bs_tableau_check(const bs_solver_type *type, const bs_model *model,
                            const bs_settings *settings, bs_error *error);
 /* Its last stage is the solution. */
@@ -35,16 +35,16 @@ typedef struct bs_named_tableau bs_named_tableau;
 struct bs_named_tableau {
     const char *name, *alias; /* the latter may be NULL */
     const char *summary;
-    bs_family family;
+    bs_tableau_form form;
     /* Fills a zeroed tableau. False if memory runs out. */
     bool (*load)(const bs_named_tableau *entry, bs_tableau *tableau);
     int number;
     const void *data;
 };
 
-/* From index 0 until NULL. The first of each family is its default. */
+/* From index 0 until NULL. The first of each form is its default. */
 const bs_named_tableau *bs_named_tableau_at(size_t index);
-const char *bs_family_solver(bs_family family);
+const char *bs_solver_for_form(bs_tableau_form form);
 
 /* ---- collocation.c ---- */
 

@@ -30,6 +30,7 @@ void bs_newton_matrix_free(bs_newton_matrix *matrix) {
 
 bs_status bs_newton_matrix_update(bs_newton_matrix *matrix, double time, const double *states) {
     matrix->predates_event = false;
+    matrix->radius = NAN;
     return matrix->problem->jacobian(matrix->problem, time, states, matrix->jacobian);
 }
 
@@ -71,18 +72,25 @@ static double multiply(const bs_newton_matrix *matrix, const double *vector, dou
     return sqrt(bs_dot(result, result, pattern->rows));
 }
 
-/* The power method. Growth is averaged over two products, since a pair of complex eigenvalues
- * makes it alternate. */
-double bs_newton_matrix_radius(const bs_newton_matrix *matrix, double *scratch) {
-    size_t size = matrix->pattern->rows;
-    double *vector = scratch, *product = scratch + size, first = 1, second = 1;
-    for (uint32_t i = 0; i < size; i++)
-        vector[i] = ((i + 1) * 2654435761U >> 8) / 16777216.0 - 0.45;
-    for (int round = 0; round < 3; round++) {
+/* The power method: |J^k v| grows as radius^k. Growth is averaged over two products, since a pair
+ * of complex eigenvalues makes it alternate. The first vector is scattered by Knuth's
+ * multiplicative hash, with a mean that is not 0, so that no regular structure is orthogonal to it.
+ */
+static double estimate_radius(const bs_newton_matrix *matrix, double *vector, double *product) {
+    enum { ROUNDS = 3 }; /* choosing a method needs only the order of magnitude */
+    double first = 1, second = 1;
+    for (uint32_t i = 0; i < matrix->pattern->rows; i++)
+        vector[i] = ((i + 1) * 2654435761U >> 8) / 0x1p24 - 0.45;
+    for (int round = 0; round < ROUNDS; round++) {
         first = multiply(matrix, vector, 1 / second, product);
         if (!(first > 0)) return 0;
         second = multiply(matrix, product, 1 / first, vector);
         if (!(second > 0)) return 0;
     }
     return sqrt(first * second);
+}
+
+double bs_newton_matrix_radius(bs_newton_matrix *matrix, double *vector, double *product) {
+    if (isnan(matrix->radius)) matrix->radius = estimate_radius(matrix, vector, product);
+    return matrix->radius;
 }

@@ -1,4 +1,6 @@
-/* The Jacobian of a problem, and the matrices that implicit methods make of it. */
+/* The Jacobian of a problem, and the matrices I - gamma * Jacobian that implicit methods make of
+ * it. Both lie on the problem's pattern, which includes the diagonal. The Jacobian changes only in
+ * bs_newton_matrix_update, so it may be many steps old. */
 #pragma once
 
 #include "engine/linear/lu.h"
@@ -10,6 +12,7 @@ typedef struct bs_newton_matrix {
     double *jacobian;    /* [entries] */
     double *values;      /* [entries], or pairs of them */
     uint32_t *diagonal;  /* [size] each row's entry on the diagonal */
+    double radius;       /* of this Jacobian; NaN until it is asked for */
     bool predates_event; /* for the solver to set at a restart */
 } bs_newton_matrix;
 
@@ -23,5 +26,6 @@ bs_status bs_newton_matrix_update(bs_newton_matrix *matrix, double time, const d
 bool bs_newton_matrix_disturbs_rest(const bs_newton_matrix *matrix, const double *rates);
 /* values = I - (re + i * im) * jacobian; real unless `is_complex`. */
 void bs_newton_matrix_form(bs_newton_matrix *matrix, double re, double im, bool is_complex);
-/* An estimate of the largest magnitude of the Jacobian's eigenvalues. `scratch` is [2 * size]. */
-double bs_newton_matrix_radius(const bs_newton_matrix *matrix, double *scratch);
+/* An estimate of the largest magnitude of the Jacobian's eigenvalues. The two vectors are scratch.
+ */
+double bs_newton_matrix_radius(bs_newton_matrix *matrix, double *vector, double *product);

@@ -61,7 +61,7 @@ bs_solver_options bs_solver_options_of(const bs_settings *settings) {
 
 bs_status bs_solver_options_check(const bs_solver_type *type, const bs_model *model,
                                   const bs_settings *settings, bs_error *error) {
-    (void)type, (void)model;
+    (void)model;
     BS_TRY(bs_nonlinear_methods->check(settings, error));
     for (size_t key = MAX_ORDER; key < KEY_COUNT; key++) {
         double value = number(settings, key, 1);
@@ -71,15 +71,10 @@ bs_status bs_solver_options_check(const bs_solver_type *type, const bs_model *mo
                           bs_solver_settings[key].name, value);
     }
     double share = number(settings, FAST_SHARE, 0);
-    if (share >= 0 && share <= 1) return BS_OK;
-    return bs_invalid(error, given(settings, FAST_SHARE)->place,
-                      "'fast_share' is %g; give a number from 0 to 1", share);
-}
-
-bs_status bs_multistep_options_check(const bs_solver_type *type, const bs_model *model,
-                                     const bs_settings *settings, bs_error *error) {
-    BS_TRY(bs_solver_options_check(type, model, settings, error));
-    if (choice(settings, CONTROLLER) != BS_CONTROL_FIXED) return BS_OK;
+    if (!(share >= 0 && share <= 1))
+        return bs_invalid(error, given(settings, FAST_SHARE)->place,
+                          "'fast_share' is %g; give a number from 0 to 1", share);
+    if (!type->is_always_adaptive || choice(settings, CONTROLLER) != BS_CONTROL_FIXED) return BS_OK;
     return bs_invalid(error, given(settings, CONTROLLER)->place,
                       "the solver '%s' cannot take fixed steps; remove 'controller', or use a "
                       "Runge-Kutta solver such as 'rk4' or 'radau'",
@@ -88,7 +83,7 @@ bs_status bs_multistep_options_check(const bs_solver_type *type, const bs_model 
 
 bs_status bs_adaptive_options_check(const bs_solver_type *type, const bs_model *model,
                                     const bs_settings *settings, bs_error *error) {
-    BS_TRY(bs_multistep_options_check(type, model, settings, error));
+    BS_TRY(bs_solver_options_check(type, model, settings, error));
     if (choice(settings, ERROR_ESTIMATE) == 0) return BS_OK;
     return bs_invalid(
         error, given(settings, ERROR_ESTIMATE)->place,

@@ -1,4 +1,5 @@
-/* The keys of `simulation` that tune the solvers. */
+/* The keys of `simulation` that tune the solvers. bs_solver_options_of trusts its settings, so a
+ * solver that reads them must have one of the checks below in its `check` slot. */
 #pragma once
 
 #include "engine/linear/lu.h"
@@ -24,12 +25,10 @@ typedef struct bs_solver_options {
 } bs_solver_options;
 
 bs_solver_options bs_solver_options_of(const bs_settings *settings);
-/* Refuses values out of range. Fits the `check` slot. */
+/* Refuses values out of range, and fixed steps if the type is always adaptive. Fits the `check`
+ * slot. */
 bs_status bs_solver_options_check(const bs_solver_type *type, const bs_model *model,
                                   const bs_settings *settings, bs_error *error);
 /* The same for a method that lives by its embedded estimate. */
 bs_status bs_adaptive_options_check(const bs_solver_type *type, const bs_model *model,
                                     const bs_settings *settings, bs_error *error);
-/* The same for a multistep method, which also refuses what only one-step methods can do. */
-bs_status bs_multistep_options_check(const bs_solver_type *type, const bs_model *model,
-                                     const bs_settings *settings, bs_error *error);

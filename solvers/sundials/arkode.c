@@ -20,7 +20,7 @@ typedef struct arkode {
     size_t stages;              /* those of a step */
     bs_continuous plain, dense; /* without and with the further stages */
     double *rates[BS_STAGES], *weights, *errors, *work, *defects;
-    bool starts_on_stage, ends_on_stage;
+    bool is_implicit, starts_on_stage, ends_on_stage;
 
     double time, end, clock; /* of the attempt */
     size_t stage;            /* the one at work */
@@ -170,7 +170,7 @@ static bs_status take_step(arkode *self) {
 static bs_status audit_stages(arkode *self) {
     bs_stepper *stepper = &self->stepper;
     bs_audit *audit = &self->bridge.audit;
-    if (!stepper->is_implicit || !bs_audit_is_due(audit)) return BS_OK;
+    if (!self->is_implicit || !bs_audit_is_due(audit)) return BS_OK;
     stepper->failure = BS_STEP_NOT_CONVERGED;
     for (size_t k = self->stages > 2 ? self->stages - 2 : 0; k < self->stages; k++) {
         double diagonal = (self->end - self->time) * self->tableau->a[k][k];
@@ -218,7 +218,7 @@ static bs_status estimate(arkode *self, double *error) {
         differences[j] =
             (self->end - self->time) * (self->tableau->b[j] - self->tableau->embedded[j]);
     bs_combine(self->errors, NULL, differences, VECTORS(self->rates), self->stages, stepper->size);
-    if (self->stepper.is_implicit) BS_TRY(add_stiff_estimate(self));
+    if (self->is_implicit) BS_TRY(add_stiff_estimate(self));
     bs_tolerance_weights(&stepper->tolerance, stepper->before, stepper->after, self->weights);
     *error = bs_weighted_norm(self->errors, self->weights, stepper->size);
     return bs_all_finite(stepper->after, stepper->size) ? BS_OK : BS_RETRY;
@@ -268,9 +268,9 @@ static void weigh_errors(bs_stepper *stepper, double *errors) {
 
 static void forget(bs_stepper *stepper) {
     arkode *self = (arkode *)stepper;
-    bs_bridge_start(&self->bridge, stepper->name);
-    ARKStepReInit(self->memory, self->stepper.is_implicit ? NULL : derivative,
-                  self->stepper.is_implicit ? derivative : NULL, 0, self->bridge.states);
+    bs_bridge_start(&self->bridge, stepper->type->name);
+    ARKStepReInit(self->memory, self->is_implicit ? NULL : derivative,
+                  self->is_implicit ? derivative : NULL, 0, self->bridge.states);
 }
 
 static void release(bs_stepper *stepper) {
@@ -295,8 +295,8 @@ static bool hand_over_tableau(arkode *self) {
     memcpy(table->b, tableau->b, bytes);
     memcpy(table->c, tableau->c, bytes);
     for (size_t i = 0; i < self->stages; i++) memcpy(table->A[i], tableau->a[i], bytes);
-    int flag = ARKStepSetTables(self->memory, table->q, 0, self->stepper.is_implicit ? table : NULL,
-                                self->stepper.is_implicit ? NULL : table);
+    int flag = ARKStepSetTables(self->memory, table->q, 0, self->is_implicit ? table : NULL,
+                                self->is_implicit ? NULL : table);
     ARKodeButcherTable_Free(table);
     return flag == ARK_SUCCESS;
 }
@@ -318,11 +318,11 @@ static bool attach_newton(arkode *self) {
 }
 
 static bool configure(arkode *self) {
-    if (!bs_bridge_init(&self->bridge, self->stepper.problem, self->stepper.is_implicit, false))
+    if (!bs_bridge_init(&self->bridge, self->stepper.problem, self->is_implicit, false))
         return false;
-    self->memory = ARKStepCreate(self->stepper.is_implicit ? NULL : derivative,
-                                 self->stepper.is_implicit ? derivative : NULL, 0,
-                                 self->bridge.states, self->bridge.context);
+    self->memory =
+        ARKStepCreate(self->is_implicit ? NULL : derivative, self->is_implicit ? derivative : NULL,
+                      0, self->bridge.states, self->bridge.context);
     if (!self->memory) return false;
     BS_SUNDIALS_SILENCE(ARKStepSetErrHandlerFn, self->memory);
     return !ARKStepSetUserData(self->memory, self) &&
@@ -330,8 +330,7 @@ static bool configure(arkode *self) {
            !ARKStepSetInterpolantType(self->memory, ARK_INTERP_LAGRANGE) &&
            !ARKStepSetInterpolantDegree(self->memory, 1) &&
            !ARKStepSetPostprocessStageFn(self->memory, finish_stage) && hand_over_tableau(self) &&
-           (!self->stepper.is_implicit || attach_newton(self)) &&
-           !bs_vector_ran_out(self->bridge.states);
+           (!self->is_implicit || attach_newton(self)) && !bs_vector_ran_out(self->bridge.states);
 }
 
 static void place_vectors(arkode *self) {
@@ -358,7 +357,8 @@ static bool estimate_is_blind(const bs_tableau *tableau) {
 }
 
 /* Takes over `tableau` unless it returns NULL. */
-static arkode *assemble(const char *name, bs_tableau *tableau, bool implicit, bs_problem *problem) {
+static arkode *assemble(const bs_solver_type *type, bs_tableau *tableau, bs_problem *problem) {
+    bool implicit = type->handles_stiffness;
     size_t stages = tableau->stages;
     bool ends_on_stage = bs_tableau_ends_on_stage(tableau), blind = estimate_is_blind(tableau);
     bs_continuous plain, dense;
@@ -369,25 +369,27 @@ static arkode *assemble(const char *name, bs_tableau *tableau, bool implicit, bs
     if (error_order > tableau->order) error_order = tableau->order;
     bs_method_shape shape = {sizeof(arkode), tableau->stages + 4, tableau->order, error_order,
                              blind};
-    arkode *self = (arkode *)bs_stepper_new(name, &method, shape, problem);
+    arkode *self = (arkode *)bs_stepper_new(type, &method, shape, problem);
     if (!self) return NULL;
     self->tableau = tableau;
     self->stages = stages;
     self->plain = plain;
     self->dense = dense;
-    self->stepper.is_implicit = implicit;
+    self->is_implicit = implicit;
     self->starts_on_stage = bs_tableau_starts_on_stage(tableau);
     self->ends_on_stage = ends_on_stage;
     place_vectors(self);
     return self;
 }
 
-static bs_status make(const bs_solver_type *type, const bs_value *given, bs_problem *problem,
-                      void **made, bs_error *error) {
-    bs_family family = *(const bs_family *)type->variant;
+static bs_status create(const bs_solver_type *type, bs_problem *problem, void **made,
+                        bs_error *error) {
+    static const bs_value order_8 = {.kind = BS_VALUE_TEXT, .text = "prince_dormand8"};
+    const bs_value *given =
+        type == &bs_dopri8_solver ? &order_8 : bs_solver_options_of(problem->settings).tableau;
     bs_tableau *tableau = NULL;
-    BS_TRY(bs_tableau_read(given, family, &tableau, error));
-    arkode *self = assemble(type->name, tableau, family != BS_EXPLICIT, problem);
+    BS_TRY(bs_tableau_read(given, *(const bs_tableau_form *)type->variant, &tableau, error));
+    arkode *self = assemble(type, tableau, problem);
     if (!self) free(tableau);
     if (!self || !configure(self)) {
         bs_stepper_free(self);
@@ -397,21 +399,33 @@ static bs_status make(const bs_solver_type *type, const bs_value *given, bs_prob
     return BS_OK;
 }
 
-static bs_status create(const bs_solver_type *type, bs_problem *problem, void **made,
-                        bs_error *error) {
-    return make(type, bs_solver_options_of(problem->settings).tableau, problem, made, error);
+/* Steps of order p go as tolerance^(1/p), so those of order 8 gain on those of order 5 by the power
+ * 1/5 - 1/8. */
+static bs_solver_costs dopri8_costs(const void *solver, const bs_problem *problem,
+                                    double derivative_cost) {
+    (void)solver;
+    static const double stage_overhead = 250, stage_per_state = 2.5; /* ARKODE's own work */
+    static const double typical_stages = 14;                         /* 13, and some for rows */
+    static const double usual_tolerance = 1e-6, usual_reach = 3.5, gain_power = 0.075;
+    double stage = derivative_cost + stage_overhead + stage_per_state * (double)problem->size;
+    double tolerance = bs_larger(problem->settings->rtol, problem->settings->atol);
+    return (bs_solver_costs){.evaluation = stage,
+                             .typical_step = typical_stages * stage,
+                             .reach = usual_reach * pow(usual_tolerance / tolerance, gain_power)};
 }
 
-bs_stepper *bs_erk_new(const char *tableau, bs_problem *problem) {
-    void *made = NULL;
-    make(&bs_erk_solver, &(bs_value){.kind = BS_VALUE_TEXT, .text = tableau}, problem, &made, NULL);
-    return made;
-}
+const bs_solver_type bs_dopri8_solver = {
+    .name = "erk",
+    .variant = &(const bs_tableau_form){BS_EXPLICIT},
+    .create = create,
+    .costs = dopri8_costs,
+    BS_STEPPER_SLOTS,
+};
 
 const bs_solver_type bs_erk_solver = {
     .name = "erk",
     .summary = "explicit Runge-Kutta from any tableau, of orders 1 to 8",
-    .variant = &(const bs_family){BS_EXPLICIT},
+    .variant = &(const bs_tableau_form){BS_EXPLICIT},
     .check = bs_tableau_check,
     .create = create,
     BS_STEPPER_SLOTS,
@@ -420,7 +434,8 @@ const bs_solver_type bs_erk_solver = {
 const bs_solver_type bs_esdirk_solver = {
     .name = "esdirk",
     .summary = "diagonally implicit Runge-Kutta from any tableau, for stiff models with events",
-    .variant = &(const bs_family){BS_DIAGONAL},
+    .variant = &(const bs_tableau_form){BS_DIAGONAL},
+    .handles_stiffness = true,
     .check = bs_tableau_check,
     .create = create,
     BS_STEPPER_SLOTS,

@@ -1,9 +1,8 @@
 /* Explicit and diagonally implicit Runge-Kutta methods from any tableau, on ARKODE. */
 #pragma once
 
-#include "solvers/runge_kutta/stepper.h"
+#include "engine/run/solver.h"
 
 extern const bs_solver_type bs_erk_solver, bs_esdirk_solver;
-
-/* erk with a named tableau, whatever the settings say. NULL if memory runs out. */
-bs_stepper *bs_erk_new(const char *tableau, bs_problem *problem);
+/* erk with Prince and Dormand's pair of order 8, whatever `tableau` says. */
+extern const bs_solver_type bs_dopri8_solver;

@@ -35,14 +35,6 @@ typedef struct cvode {
 
 static const int bdf = CV_BDF, adams = CV_ADAMS;
 
-const bs_newton_matrix *bs_cvode_matrix(const void *solver) {
-    return &((const cvode *)solver)->bridge.matrix;
-}
-
-const bs_lu *bs_cvode_factors(const void *solver) {
-    return ((const cvode *)solver)->bridge.linear.lu;
-}
-
 static int derivative(double time, N_Vector states, N_Vector rates, void *solver) {
     cvode *self = solver;
     bs_bridge *bridge = &self->bridge;
@@ -260,15 +252,41 @@ static bs_status polynomial(void *solver, const uint32_t *indices, size_t count,
                : BS_FAILED;
 }
 
+static double stiffness(void *solver) {
+    bs_bridge *bridge = &((cvode *)solver)->bridge;
+    return bs_newton_matrix_radius(&bridge->matrix, bridge->audit.states, bridge->audit.slopes);
+}
+
+static bs_solver_costs costs(const void *solver, const bs_problem *problem,
+                             double derivative_cost) {
+    /* CVODE's own work around an iteration and a step: a fixed part, and one for each state. */
+    enum { ITERATION = 200, ITERATION_PER_STATE = 2, STEP = 600, STEP_PER_STATE = 4 };
+    static const double reach =
+        0.5; /* BDF's error constants are larger than those of one-step methods */
+    bs_lu_cost lu = bs_lu_estimate(((const cvode *)solver)->bridge.linear.lu);
+    double size = (double)problem->size, step = STEP + STEP_PER_STATE * size;
+    double iteration = derivative_cost + lu.solve + ITERATION + ITERATION_PER_STATE * size;
+    return (bs_solver_costs){.evaluation = iteration,
+                             .factorization = lu.factor,
+                             .step = step,
+                             .solve = lu.solve,
+                             .typical_step = iteration + step,
+                             .reach = reach};
+}
+
 #define SLOTS                                                                                      \
-    .check = bs_multistep_options_check, .create = create, .destroy = destroy, .start = start,     \
-    .restart = restart, .step = step, .states = states, .interpolate = interpolate,                \
-    .polynomial = polynomial
+    .family = BS_FAMILY_MULTISTEP, .is_always_adaptive = true, .check = bs_solver_options_check,   \
+    .create = create, .destroy = destroy, .start = start, .restart = restart, .step = step,        \
+    .states = states, .interpolate = interpolate, .polynomial = polynomial
 
 const bs_solver_type bs_cvode_solver = {
     .name = "cvode",
     .summary = "BDF of orders 1 to 5, for stiff models with few events",
     .variant = &bdf,
+    .handles_stiffness = true,
+    .is_witness = true,
+    .costs = costs,
+    .stiffness = stiffness,
     SLOTS,
 };
 
