@@ -318,7 +318,8 @@ static bool attach_newton(arkode *self) {
 }
 
 static bool configure(arkode *self) {
-    if (!bs_bridge_init(&self->bridge, self->stepper.problem, self->is_implicit, false))
+    if (!bs_bridge_init(&self->bridge, self->stepper.problem, self->stepper.size, false) ||
+        (self->is_implicit && !bs_bridge_add_newton(&self->bridge)))
         return false;
     self->memory =
         ARKStepCreate(self->is_implicit ? NULL : derivative, self->is_implicit ? derivative : NULL,

@@ -7,13 +7,16 @@ static bool solve(void *bridge, double *vector) {
     return bs_lu_solve(((bs_bridge *)bridge)->linear.lu, vector);
 }
 
-bool bs_bridge_init(bs_bridge *self, bs_problem *problem, bool implicit, bool deferred) {
+bool bs_bridge_init(bs_bridge *self, bs_problem *problem, size_t size, bool deferred) {
     *self = (bs_bridge){.problem = problem, .context = bs_sundials_context()};
-    if (self->context)
-        self->states = deferred
-                           ? bs_deferred_vector_new(problem->size, problem->frame, self->context)
-                           : bs_vector_new(problem->size, self->context);
-    if (!self->states || !implicit) return self->states != NULL;
+    if (!self->context) return false;
+    self->states = deferred ? bs_deferred_vector_new(size, problem->frame, self->context)
+                            : bs_vector_new(size, self->context);
+    return self->states != NULL;
+}
+
+bool bs_bridge_add_newton(bs_bridge *self) {
+    bs_problem *problem = self->problem;
     bs_lu_method method = bs_solver_options_of(problem->settings).linear_solver;
     bool made = bs_newton_matrix_init(&self->matrix, problem, false) &&
                 bs_audit_init(&self->audit, &self->matrix, solve, self) &&
@@ -39,15 +42,10 @@ void bs_bridge_start(bs_bridge *self, const char *name) {
     self->failed = self->not_finite = false;
 }
 
-static int code_of(bs_bridge *self, bs_status status) {
-    self->failed |= status == BS_FAILED;
-    return status == BS_OK ? 0 : status == BS_RETRY ? 1 : -1;
-}
-
 int bs_bridge_verdict(bs_bridge *self, bs_status status, const double *rates) {
     if (status == BS_OK && !bs_all_finite(rates, self->problem->size)) status = BS_RETRY;
     self->not_finite = status == BS_RETRY;
-    return code_of(self, status);
+    return bs_bridge_code(self, status);
 }
 
 bs_status bs_bridge_audit(bs_bridge *self, double time, const double *weights) {
@@ -61,6 +59,7 @@ bs_status bs_bridge_audit(bs_bridge *self, double time, const double *weights) {
 /* After a restart the old Jacobian gets one try: if it fails, the integrator asks again. */
 int bs_bridge_linear_system(bs_bridge *self, double time, N_Vector states, N_Vector rates,
                             bool may_reuse, int *evaluated, double gamma) {
+    static const double same_gamma = 1e-6; /* a change this small does not slow the iteration */
     *evaluated =
         self->gamma == 0 || self->is_stale || !(may_reuse || self->restarted) ||
         (self->restarted && bs_newton_matrix_disturbs_rest(&self->matrix, bs_vector_data(rates)));
@@ -69,9 +68,9 @@ int bs_bridge_linear_system(bs_bridge *self, double time, N_Vector states, N_Vec
         self->gamma = 0;
         bs_status status = bs_newton_matrix_update(&self->matrix, bs_smaller(time, self->limit),
                                                    bs_vector_data(states));
-        if (status != BS_OK) return code_of(self, status);
+        if (status != BS_OK) return bs_bridge_code(self, status);
     }
-    self->linear.unchanged = fabs(gamma - self->gamma) < 1e-6 * fabs(gamma);
+    self->linear.unchanged = fabs(gamma - self->gamma) < same_gamma * fabs(gamma);
     if (self->linear.unchanged) return 0;
     bs_newton_matrix_form(&self->matrix, gamma, 0, false);
     self->gamma = gamma;

@@ -1,4 +1,5 @@
-/* What differs between SUNDIALS 6 and 7. Include this, not SUNDIALS' core headers. */
+/* What differs between SUNDIALS 6 and 7, and how each is kept from printing. Include this, and not
+ * SUNDIALS' core headers. */
 #pragma once
 
 #include <stdbool.h>
@@ -22,7 +23,6 @@ static inline SUNContext bs_sundials_context(void) {
 }
 
 #define BS_SUNDIALS_SILENCE(set_handler, memory) ((void)0)
-#define BS_SUNDIALS_RECOVERABLE SUNLS_PACKAGE_FAIL_REC
 #define BS_SUNDIALS_FATAL SUN_ERR_EXT_FAIL
 
 #else
@@ -39,7 +39,6 @@ static inline void bs_sundials_ignore(int code, const char *module, const char *
 
 /* As BS_SUNDIALS_SILENCE(CVodeSetErrHandlerFn, memory), directly after creating `memory`. */
 #define BS_SUNDIALS_SILENCE(set_handler, memory) set_handler(memory, bs_sundials_ignore, NULL)
-#define BS_SUNDIALS_RECOVERABLE SUNLS_PACKAGE_FAIL_REC
 #define BS_SUNDIALS_FATAL SUNLS_PACKAGE_FAIL_UNREC
 
 #endif

@@ -1,0 +1,81 @@
+#include "solvers/sundials/multistep.h"
+
+#include <string.h>
+
+bool bs_multistep_init(bs_multistep *self, const bs_multistep_library *library, bs_problem *problem,
+                       size_t size, bool deferred) {
+    self->library = library;
+    if (!bs_bridge_init(&self->bridge, problem, size, deferred)) return false;
+    self->scratch = N_VClone(self->bridge.states);
+    self->selection = bs_selection_new(self->bridge.context);
+    return self->selection && !bs_vector_ran_out(self->bridge.states) &&
+           bs_landmarks_new(problem, &self->landmarks) &&
+           bs_tolerance_init(&self->tolerance, problem->size);
+}
+
+void bs_multistep_free(bs_multistep *self) {
+    if (self->scratch) N_VDestroy(self->scratch);
+    if (self->selection) N_VDestroy(self->selection);
+    bs_bridge_free(&self->bridge);
+    bs_tolerance_free(&self->tolerance);
+    bs_landmarks_free(self->landmarks);
+}
+
+void bs_multistep_start(bs_multistep *self, const char *name, const double *states) {
+    bs_bridge_start(&self->bridge, name);
+    bs_landmarks_forget(self->landmarks);
+    bs_tolerance_start(&self->tolerance, self->bridge.problem, states);
+}
+
+void bs_multistep_restart(bs_multistep *self, double time, const double *states) {
+    memcpy(bs_vector_data(self->bridge.states), states,
+           self->bridge.problem->size * sizeof *states);
+    bs_tolerance_restart(&self->tolerance, states);
+    self->time = self->end = self->anchor = time;
+    self->held = true;
+}
+
+static void name_worst_state(bs_multistep *self) {
+    bs_problem *problem = self->bridge.problem;
+    self->library->local_errors(self->memory, self->scratch);
+    double *errors = bs_vector_data(self->scratch);
+    const double *values = bs_multistep_states(self);
+    for (size_t i = 0; i < problem->size; i++)
+        errors[i] /= self->tolerance.absolute[i] + self->tolerance.relative * fabs(values[i]);
+    problem->worst_state = bs_worst_index(errors, NULL, problem->size);
+}
+
+bs_status bs_multistep_give_up(bs_multistep *self, int flag, bool has_errors, bs_error *error) {
+    const bs_multistep_library *library = self->library;
+    if (self->bridge.failed) return BS_FAILED;
+    if (flag == library->out_of_memory || self->bridge.linear.out_of_memory)
+        return bs_out_of_memory(error);
+    if (has_errors) name_worst_state(self);
+    return bs_step_fail(error, self->bridge.not_finite         ? BS_STEP_NOT_FINITE
+                               : flag == library->inaccurate   ? BS_STEP_TOO_INACCURATE
+                               : flag == library->too_accurate ? BS_STEP_BELOW_ROUNDING
+                               : flag >= 0                     ? BS_STEP_TOO_SHORT
+                                                               : BS_STEP_NOT_CONVERGED);
+}
+
+const double *bs_multistep_states(void *solver) {
+    return bs_vector_data(((bs_multistep *)solver)->bridge.states);
+}
+
+bs_status bs_multistep_polynomial(void *solver, const uint32_t *indices, size_t count,
+                                  double *coefficients, unsigned *degree) {
+    bs_multistep *self = solver;
+    if (self->held) {
+        const double *states = bs_multistep_states(self);
+        for (size_t i = 0; i < count; i++) coefficients[i] = states[indices[i]];
+        *degree = 0;
+        return BS_OK;
+    }
+    int order = 0;
+    self->library->last_order(self->memory, &order);
+    *degree = (unsigned)order;
+    bool done =
+        bs_selection_polynomial(self->selection, self->library->derivative, self->memory, *degree,
+                                self->anchor, self->time, self->end, indices, count, coefficients);
+    return done ? BS_OK : BS_FAILED;
+}
