@@ -7,7 +7,13 @@
 
 #include <stdlib.h>
 
-enum { REVIEW_STEPS = 12, COEFFICIENTS = 5 };
+enum {
+    REVIEW_STEPS = 12, /* between two looks at the stiffness */
+    COEFFICIENTS = 5,  /* of a slow step's polynomial, whose degree is at most 4 */
+};
+
+/* The halo grows quickly when it was too thin, since that costs a new part, and fades slowly. */
+static const double halo_growth = 1.5, halo_fading = 0.95;
 
 bool bs_fast_init(bs_fast *self, bs_problem *whole, size_t capacity,
                   const bs_implicit_scheme *scheme) {
@@ -58,11 +64,14 @@ void bs_fast_forget(bs_fast *self) {
 /* ---- Costs ---- */
 
 static double part_derivative_cost(const bs_fast *self, double count) {
-    return 30 + (self->derivative_cost / (double)self->part.whole->size + 0.3) * count;
+    static const double call = 30,
+                        gathering = 0.3; /* the latter for each state, from the interpolant */
+    return call + (self->derivative_cost / (double)self->part.whole->size + gathering) * count;
 }
 
 double bs_fast_setup_cost(const bs_fast *self, double count) {
-    return 25000 + 400 * part_derivative_cost(self, count);
+    static const double least = 25000, evaluations = 400; /* what compiling a part is worth */
+    return least + evaluations * part_derivative_cost(self, count);
 }
 
 double bs_fast_step_cost(const bs_fast *self, double count) {
@@ -128,13 +137,14 @@ static bool is_exposed(const bs_fast *self, uint32_t state) {
 /* The part at hand will do if it has every chosen state, and its others cost less than a new one.
  */
 static bool reuse_part(bs_fast *self, double time) {
+    enum { LATER_USES = 4 }; /* a part tends to serve several slow steps */
     const bs_part *part = &self->part;
     for (size_t k = 0; k < self->count; k++)
         if (part->places[self->queue[k]] == BS_NONE) return false;
     double count = (double)self->count, steps = (self->slow->end - time) / self->stepper->step;
     double excess =
         bs_fast_step_cost(self, (double)part->problem.size) - bs_fast_step_cost(self, count);
-    if (4 * excess * steps > bs_fast_setup_cost(self, count)) return false;
+    if (LATER_USES * excess * steps > bs_fast_setup_cost(self, count)) return false;
     for (size_t k = 0; k < part->problem.size; k++) choose(self, part->states[k]);
     return true;
 }
@@ -180,7 +190,7 @@ static bs_status arrange(bs_fast *self, double time, const double *states, bs_er
 bs_status bs_fast_begin(bs_fast *self, const bs_stepper *slow, const double *errors, double step,
                         bs_error *error) {
     self->slow = slow;
-    self->halo = self->widened ? self->halo : bs_larger(0.95 * self->halo, 1);
+    self->halo = self->widened ? self->halo : bs_larger(halo_fading * self->halo, 1);
     self->widened = false;
     self->count = 0;
     memset(self->chosen, 0, slow->size);
@@ -213,7 +223,7 @@ static bs_status widen(bs_fast *self, bs_error *error) {
     stepper->end = stepper->time;
     if (!fits) return BS_RETRY;
     self->widened = true;
-    self->halo = bs_smaller(1.5 * self->halo + 1, (double)self->capacity);
+    self->halo = bs_smaller(halo_growth * self->halo + 1, (double)self->capacity);
     add_halo(self, first);
     bs_interpolant_evaluate(&self->slow->interpolant,
                             (stepper->time - self->part.time) * self->part.inverse_step,

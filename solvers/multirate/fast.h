@@ -1,4 +1,6 @@
-/* The fast states' own steps within one slow step: which states they are, and by which method. */
+/* The fast states' own steps within one slow step: which states they are, and by which method. The
+ * slow stepper must not move meanwhile, since all other states are read from its interpolant.
+ * Within a slow step the set of fast states only grows, and never beyond `capacity`. */
 #pragma once
 
 #include "solvers/multirate/part.h"

@@ -9,11 +9,18 @@
 
 #include <stdlib.h>
 
-/* Errors are counted by their binary exponents, from -BINS / 2 on. */
-enum { BINS = 128, MOST_SPLIT_ATTEMPTS = 3 };
+enum {
+    BINS = 128,              /* errors are counted by their binary exponents, from -BINS / 2 on */
+    MOST_SPLIT_ATTEMPTS = 3, /* rejected in a row, before an ordinary step is taken */
+    /* The lengths that a plan compares, in half octaves from the last step; all have a bin. */
+    SHORTEST_PLAN = -8,
+    LONGEST_PLAN = 12,
+};
 
-/* Two rates are used only where they differ by this much. */
+/* Two rates are used only where they differ by this much, and a slow step grows no faster. */
 static const double least_ratio = 4;
+/* A change must promise to bring a step or a cost down to this share, since estimates are rough. */
+static const double clear_gain = 0.6;
 
 typedef struct multirate {
     bs_problem *problem;
@@ -29,14 +36,14 @@ typedef struct multirate {
     double time, end; /* of the last step that the engine got */
     bool refining;    /* that was a fast step */
     bool has_states;
-    bool was_cut;       /* the slow step, by the limit */
-    double fine_steps;  /* within the slow step */
-    double single_step; /* what one rate for all would have to be */
-    double
-        spare_states; /* those refined beyond the ones with large errors, in the last slow step */
+    bool was_cut;        /* the slow step, by the limit */
+    double fine_steps;   /* within the slow step */
+    double single_step;  /* what one rate for all would have to be */
+    double spare_states; /* refined in the last slow step, beyond those with large errors */
 
-    double work; /* without that of the fast steps */
-    double compared_time, compared_work, patience;
+    double work;                         /* without that of the fast steps */
+    double compared_time, compared_work; /* at the last comparison of the slow methods */
+    double patience; /* the work until the next, in units of what one usually costs */
 } multirate;
 
 static double all_work(const multirate *self) { return self->work + self->fast.work; }
@@ -44,12 +51,17 @@ static double all_work(const multirate *self) { return self->work + self->fast.w
 /* ---- Planning ---- */
 
 static void count_errors(multirate *self, bs_stepper *stepper) {
+    enum {
+        FRACTION_BITS = 52,
+        EXPONENT_MASK = 0x7ff,
+        EXPONENT_BIAS = 1023
+    }; /* of a double */
     stepper->method->errors(stepper, self->errors);
     memset(self->counts, 0, sizeof self->counts);
     for (size_t i = 0; i < stepper->size; i++) {
         uint64_t bits = 0;
         memcpy(&bits, &self->errors[i], sizeof bits);
-        int bin = (int)(bits >> 52 & 0x7ff) - 1023 + BINS / 2;
+        int bin = (int)(bits >> FRACTION_BITS & EXPONENT_MASK) - EXPONENT_BIAS + BINS / 2;
         if (bin >= 0) self->counts[bin < BINS ? bin : BINS - 1]++;
     }
     for (size_t bin = BINS; bin-- > 0;) self->counts[bin] += self->counts[bin + 1];
@@ -77,15 +89,17 @@ typedef struct plan {
     double rate; /* work per unit of time */
 } plan;
 
-/* The best step for two rates, from the errors of one of length `taken`. */
+/* The best step for two rates, from the errors of one of length `taken`. It has the least
+ * (slow attempt + arranging the fast part) / step + (a fast step) / single_step. */
 static plan plan_split(const multirate *self, const bs_stepper *stepper, double taken,
                        int longest) {
+    static const double fullest = 0.9; /* of the capacity, to leave room for readers */
     plan best = {0, INFINITY};
-    double cost = attempt_cost(self, stepper), factor = 1. / 16;
-    for (int k = -8; k <= longest && self->capacity; k++, factor *= M_SQRT2) {
+    double cost = attempt_cost(self, stepper), factor = ldexp(1, SHORTEST_PLAN / 2);
+    for (int k = SHORTEST_PLAN; k <= longest && self->capacity; k++, factor *= M_SQRT2) {
         double count = count_beyond(self, stepper, k) + self->spare_states * bs_smaller(factor, 2);
         double step = factor * taken;
-        if (count > 0.9 * (double)self->capacity) break;
+        if (count > fullest * (double)self->capacity) break;
         if (step < least_ratio * self->single_step) continue;
         double rate = (cost + bs_fast_setup_cost(&self->fast, count)) / step +
                       bs_fast_step_cost(&self->fast, count) / self->single_step;
@@ -96,7 +110,7 @@ static plan plan_split(const multirate *self, const bs_stepper *stepper, double 
 
 static void plan_next_step(multirate *self, double taken, bool may_grow) {
     bs_stepper *slow = self->slow;
-    plan split = plan_split(self, slow, taken, may_grow ? 12 : -1);
+    plan split = plan_split(self, slow, taken, may_grow ? LONGEST_PLAN : -1);
     double step = split.step > 0 ? bs_smaller(split.step, least_ratio * taken) : self->single_step;
     slow->step = self->was_cut && step >= taken ? bs_larger(slow->step, step) : step;
 }
@@ -123,17 +137,20 @@ static bs_status attempt(multirate *self, bs_stepper *stepper, double limit, dou
 
 /* What the rival would cost per unit of time, judged by one attempt of it. */
 static double try_rival(multirate *self, bs_stepper *rival, double limit, bs_status *status) {
+    enum { AMBITION = 3 }; /* an implicit rival tries a step that would win by this factor */
+    enum { MOST_GROWTH = 1 << LONGEST_PLAN / 2 };
     bool is_implicit = rival == self->implicit_stepper;
     double norm = NAN;
     double dearness = attempt_cost(self, rival) / attempt_cost(self, self->slow);
-    rival->step = self->slow->step * (is_implicit ? 3 * dearness : 1);
+    rival->step = self->slow->step * (is_implicit ? AMBITION * dearness : 1);
     *status = bs_stepper_prepare(rival, limit);
     if (*status == BS_OK) *status = attempt(self, rival, limit, &norm);
     if (*status != BS_OK) return INFINITY;
     bool may_grow = is_implicit && !self->was_cut;
     double taken = rival->end - rival->time;
-    double factor = bs_smaller(0.9 * pow(norm, -rival->controller.exponent), may_grow ? 64 : 1);
-    plan best = plan_split(self, rival, taken, may_grow ? 12 : 0);
+    double factor =
+        bs_smaller(bs_step_factor(norm, rival->error_order), may_grow ? MOST_GROWTH : 1);
+    plan best = plan_split(self, rival, taken, may_grow ? LONGEST_PLAN : 0);
     plan single = {factor * taken, attempt_cost(self, rival) / (factor * taken)};
     if (isfinite(norm) && single.rate < best.rate) best = single;
     rival->step = bs_smaller(best.step, least_ratio * taken);
@@ -142,10 +159,12 @@ static double try_rival(multirate *self, bs_stepper *rival, double limit, bs_sta
 
 /* Ever more rarely, so that it takes a small share of the time. */
 static bs_status compare_methods(multirate *self, double limit, bs_error *error) {
+    enum { USUAL_COST = 10 };   /* of a comparison, in explicit attempts */
+    enum { LONGEST_WAIT = 30 }; /* in implicit attempts */
     bs_stepper *rival =
         self->slow == self->explicit_stepper ? self->implicit_stepper : self->explicit_stepper;
     double spent = all_work(self) - self->compared_work;
-    double usual = 10 * self->explicit_cost;
+    double usual = USUAL_COST * self->explicit_cost;
     if (spent < self->patience * usual || self->end == self->compared_time) return BS_OK;
     if (!rival) rival = self->implicit_stepper = bs_radau_new(self->scheme, self->problem, true);
     if (!rival) return bs_out_of_memory(error);
@@ -153,10 +172,10 @@ static bs_status compare_methods(multirate *self, double limit, bs_error *error)
     bs_status status = BS_OK;
     if (spent > attempt_cost(self, rival)) {
         BS_TRY(start_slow(self, rival, self->slow->before, error));
-        if (try_rival(self, rival, limit, &status) < 0.6 * rate) self->slow = rival;
+        if (try_rival(self, rival, limit, &status) < clear_gain * rate) self->slow = rival;
     }
-    self->patience =
-        bs_smaller(2 * self->patience, 30 * attempt_cost(self, self->implicit_stepper) / usual);
+    self->patience = bs_smaller(2 * self->patience,
+                                LONGEST_WAIT * attempt_cost(self, self->implicit_stepper) / usual);
     self->compared_time = self->end;
     self->compared_work = all_work(self);
     return status == BS_FAILED ? bs_stepper_broke_down(rival, error) : BS_OK;
@@ -177,13 +196,17 @@ static const double *states(void *solver) {
 
 /* Ends the refinement where it stands, and plans the next slow step. */
 static void close_refinement(multirate *self, bool was_crowded) {
+    /* Where the fast states became too many, the next slow step ends well before that. */
+    static const double covered_share = 0.5, least_share = 0.1;
     bs_stepper *slow = self->slow;
     double taken = slow->end - slow->time, covered = self->end - slow->time;
     if (self->fine_steps > 0) self->single_step = covered / self->fine_steps;
     self->spare_states = (double)self->fast.count - count_beyond(self, slow, 0);
     bs_fast_settle(&self->fast);
     plan_next_step(self, taken, !was_crowded);
-    if (was_crowded) slow->step = bs_smaller(slow->step, bs_larger(0.5 * covered, 0.1 * taken));
+    if (was_crowded)
+        slow->step =
+            bs_smaller(slow->step, bs_larger(covered_share * covered, least_share * taken));
 }
 
 static bs_status restart(void *solver, double time, const double *given, bs_error *error) {
@@ -196,6 +219,7 @@ static bs_status restart(void *solver, double time, const double *given, bs_erro
 
 /* BS_RETRY: rejected. */
 static bs_status try_slow_step(multirate *self, double limit, bs_error *error) {
+    static const double spare_fading = 0.8; /* in each step that needs no refinement */
     bs_stepper *slow = self->slow;
     double norm = NAN;
     bs_status status = attempt(self, slow, limit, &norm);
@@ -203,13 +227,13 @@ static bs_status try_slow_step(multirate *self, double limit, bs_error *error) {
     double taken = slow->end - slow->time;
     if (status == BS_OK && norm <= 1) {
         self->single_step = taken * bs_controller_accept(&slow->controller, norm);
-        self->spare_states *= 0.8;
+        self->spare_states *= spare_fading;
         plan_next_step(self, taken, true);
         return BS_OK;
     }
     double shorter = taken * bs_controller_reject(&slow->controller, norm);
     double count = count_beyond(self, slow, 0);
-    bool is_worth_it = shorter < 0.6 * taken && count > 0 && count <= (double)self->capacity;
+    bool is_worth_it = shorter < clear_gain * taken && count > 0 && count <= (double)self->capacity;
     if (status == BS_OK && is_worth_it) {
         self->refining = slow->accepted = true;
         self->fine_steps = 0;
@@ -296,6 +320,7 @@ static bs_status polynomial(void *solver, const uint32_t *indices, size_t count,
 /* ---- Its life ---- */
 
 static bs_status start(void *solver, double time, const double *given, bs_error *error) {
+    enum { FIRST_PATIENCE = 4 }; /* short, so that stiffness at the start is soon found */
     multirate *self = solver;
     if (self->capacity) bs_fast_forget(&self->fast);
     self->problem->local_steps = true;
@@ -304,7 +329,7 @@ static bs_status start(void *solver, double time, const double *given, bs_error 
     self->refining = false;
     self->work = self->compared_work = self->spare_states = 0;
     self->single_step = INFINITY;
-    self->patience = 4;
+    self->patience = FIRST_PATIENCE;
     self->problem->statistics->linear_solver = "none";
     return start_slow(self, self->slow, given, error);
 }
@@ -321,10 +346,11 @@ static void destroy(void *solver) {
 }
 
 static bool allocate(multirate *self) {
+    enum { STAGES = 3 }; /* order 5, as the explicit method has */
     size_t size = self->problem->size;
     self->errors = calloc(2 * size, sizeof *self->errors);
     self->explicit_stepper = bs_dopri5_new(self->problem);
-    self->scheme = bs_radau_scheme_new(3);
+    self->scheme = bs_radau_scheme_new(STAGES);
     if (!self->errors || !self->explicit_stepper || !self->scheme) return false;
     self->states = self->errors + size;
     self->capacity = (size_t)(self->explicit_stepper->options.fast_share * (double)size);

@@ -1,4 +1,9 @@
-/* Euler's method and the classic one of order 4. In both, a stage uses only the one before it. */
+/* Euler's method and Kutta's classic one of order 4. In both, a stage uses only the one before it:
+ *
+ *   k[i] = f(t + c[i] * h, x + c[i] * h * k[i - 1]),   next x = x + h * sum of b[i] * k[i]
+ *
+ * The dense output of order 3 is in Hairer, Norsett and Wanner, Solving Ordinary Differential
+ * Equations I, section II.6. */
 #include "solvers/runge_kutta/explicit.h"
 
 #include "engine/linear/kernels.h"

@@ -1,3 +1,4 @@
+/* The named tableaus, as the public catalogue lists them. */
 #include "solvers/runge_kutta/tableau.h"
 
 #include <stdlib.h>

@@ -1,4 +1,10 @@
-/* The pair of Dormand and Prince, of orders 5 and 4, with Shampine's dense output. */
+/* The explicit pair of orders 5 and 4 from Dormand and Prince, "A family of embedded Runge-Kutta
+ * formulae", J. Comput. Appl. Math. 6, 1980:
+ *
+ *   k[i] = f(t + c[i] * h, x + h * sum of a[i][j] * k[j]),   next x = x + h * sum of b[i] * k[i]
+ *
+ * The seventh stage lies at the step's end, and so is the next step's first. The dense output of
+ * order 4 is from Shampine, "Some practical Runge-Kutta formulas", Math. Comp. 46, 1986. */
 #include "solvers/runge_kutta/explicit.h"
 
 #include "engine/linear/kernels.h"

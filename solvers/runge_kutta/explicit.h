@@ -1,4 +1,5 @@
-/* Explicit methods with their stages written out, so that each is one pass over memory. */
+/* Explicit methods with their stages written out, so that each is one pass over memory. They need
+ * no Jacobian, and allocate nothing once they are made. */
 #pragma once
 
 #include "solvers/runge_kutta/stepper.h"

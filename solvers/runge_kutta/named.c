@@ -6,7 +6,10 @@
 #include <arkode/arkode_butcher_dirk.h>
 #include <arkode/arkode_butcher_erk.h>
 
-enum { WRITTEN_STAGES = 13 };
+enum { WRITTEN_STAGES = 13 }; /* of the largest here */
+
+/* A row that sums to 1 but for this lies at the step's end. */
+static const double sum_rounding = 1e-14;
 
 typedef struct written {
     size_t stages;
@@ -93,7 +96,7 @@ static bool load_written(const bs_named_tableau *entry, bs_tableau *tableau) {
     for (size_t i = 0; i < source->stages; i++) {
         memcpy(tableau->a[i], source->a[i], sizeof source->a[i]);
         for (size_t j = 0; j <= i; j++) tableau->c[i] += source->a[i][j];
-        if (fabs(tableau->c[i] - 1) < 1e-14) tableau->c[i] = 1;
+        if (fabs(tableau->c[i] - 1) < sum_rounding) tableau->c[i] = 1;
     }
     return true;
 }

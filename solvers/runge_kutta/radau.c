@@ -1,10 +1,22 @@
-/* The unknowns are the stages' rates times the step, so the tableau's matrix may be singular. */
+/* The unknowns are the stages' rates times the step, so the tableau's matrix A may be singular:
+ *
+ *   z[i] = h * f(t + c[i] * h, x + sum of a[i][j] * z[j]),   next x = x + sum of b[i] * z[i]
+ *
+ * In the basis of A's eigenvectors, Newton's system falls apart into (I - h * eigenvalue * J) for
+ * each eigenvalue. If the corrections d fall at the rate r, what is left of the error is about
+ * |d| * r / (1 - r). Both are from Hairer and Wanner, Solving Ordinary Differential Equations II,
+ * section IV.8. The error estimate samples the defect of the step's polynomial; see scheme.c. */
 #include "solvers/runge_kutta/radau.h"
 
 #include "engine/linear/kernels.h"
 #include "solvers/stepping/audit.h"
 
-enum { MOST = BS_IMPLICIT_STAGES, ITERATIONS = 8, FIXED_ITERATIONS = 40, LENIENT_ITERATIONS = 3 };
+enum {
+    MOST = BS_IMPLICIT_STAGES,
+    ITERATIONS = 8,         /* and one for each stage; beyond that, a shorter step is cheaper */
+    FIXED_ITERATIONS = 40,  /* a fixed step has no shorter one to turn to */
+    LENIENT_ITERATIONS = 3, /* states that need more are left to the fast steps */
+};
 
 /* What the iteration may leave of its error, as a share of the tolerance. */
 static const double iteration_tolerance = 0.02;
@@ -30,7 +42,8 @@ typedef struct radau {
 #define VECTORS(list) ((const double *const *)(list))
 
 static bs_status factor(radau *self, double step) {
-    if (fabs(step - self->factored_step) < 0.01 * step) return BS_OK;
+    static const double same_step = 0.01; /* factors for a step this near converge as well */
+    if (fabs(step - self->factored_step) < same_step * step) return BS_OK;
     bs_statistics *statistics = self->stepper.problem->statistics;
     const bs_spectrum *spectrum = &self->scheme->spectrum;
     self->factored_step = 0;
@@ -90,8 +103,9 @@ static void predict(radau *self, double time, double step) {
 
 /* A runaway state must not reach the others as an infinity times 0. */
 BS_KERNEL static void confine(double *residuals, const double *weights, size_t size) {
+    static const double runaway = 1e20; /* in tolerances */
     BS_EACH(i, size) {
-        double bound = 1e20 / weights[i];
+        double bound = runaway / weights[i];
         residuals[i] = bs_larger(bs_smaller(residuals[i], bound), -bound);
     }
 }
@@ -136,30 +150,35 @@ static double correct(radau *self) {
 
 /* Below this, corrections are lost in the rounding of the states, and have no rate. */
 static double negligible_correction(const radau *self) {
+    static const double roundings = 20, share = 1e-3; /* the latter where rounding is far smaller */
     double size = bs_weighted_norm(self->stepper.before, self->weights, self->stepper.size);
-    return bs_larger(20 * DBL_EPSILON * size, 1e-3 * iteration_tolerance);
+    return bs_larger(roundings * DBL_EPSILON * size, share * iteration_tolerance);
 }
 
 /* Only a small first correction ends the iteration, however fast the last step's converged: a large
  * one may have moved a stage across a corner that no evaluation has seen. */
 static bs_status iterate(radau *self, double time, double end) {
+    static const double good_rate =
+        0.1; /* assumed of a first correction, if the last step had it */
+    static const double fixed_share = 0.01; /* a fixed step has no error test behind it */
+    enum { FIXED_PATIENCE = 4 };            /* iterations before its rate is held against it */
     bool fixed = self->stepper.fixed;
     int limit = self->stepper.options.max_iterations;
     if (!limit) limit = fixed ? FIXED_ITERATIONS : ITERATIONS + (int)self->stages;
-    double previous = 0, wanted = iteration_tolerance * (fixed ? 0.01 : 1);
+    double previous = 0, wanted = iteration_tolerance * (fixed ? fixed_share : 1);
     self->wants_jacobian = false;
     for (int count = 1; count <= limit; count++) {
         BS_TRY(evaluate_residuals(self, time, end));
-        double norm = correct(self), rate = count > 1 ? norm / previous : 0.1;
+        double norm = correct(self), rate = count > 1 ? norm / previous : good_rate;
         if (isnan(norm)) return BS_RETRY;
         double left = rate < 1 ? norm * rate / (1 - rate) : INFINITY;
         self->wants_jacobian |= count > 2 && rate > slow_convergence;
         if (left <= wanted && (count > 1 || self->converged_well)) {
-            self->converged_well = rate <= 0.1 && (count > 1 || !fixed);
+            self->converged_well = rate <= good_rate && (count > 1 || !fixed);
             return BS_OK;
         }
         if (norm <= negligible_correction(self)) return BS_OK;
-        if (count > (fixed ? 4 : 1) && !(left * pow(rate, limit - count) <= 1)) break;
+        if (count > (fixed ? FIXED_PATIENCE : 1) && !(left * pow(rate, limit - count) <= 1)) break;
         previous = norm;
     }
     self->stepper.failure = BS_STEP_NOT_CONVERGED;

@@ -1,4 +1,6 @@
-/* Fully implicit Runge-Kutta methods, by a simplified Newton iteration on all stages at once. */
+/* Fully implicit Runge-Kutta methods, by a simplified Newton iteration on all stages at once. A
+ * scheme never changes once it is made. The Jacobian and its factors are kept from step to step,
+ * and across events, for as long as the iteration converges quickly. */
 #pragma once
 
 #include "solvers/runge_kutta/spectrum.h"

@@ -1,8 +1,10 @@
+/* All that an implicit tableau needs before its first step: its eigenvalues, its dense output, and
+ * where to sample the defect for an estimate of the error. */
 #include "solvers/runge_kutta/radau.h"
 
 #include <stdlib.h>
 
-enum { SAMPLES = 100 };
+enum { SAMPLES = 100 }; /* over the step; the maxima that they look for are flat */
 
 void bs_implicit_scheme_free(bs_implicit_scheme *scheme) {
     if (scheme) free(scheme->tableau);
@@ -11,11 +13,12 @@ void bs_implicit_scheme_free(bs_implicit_scheme *scheme) {
 
 /* A real system is the cheaper one to solve. */
 static size_t choose_filter(const bs_spectrum *spectrum) {
+    enum { REAL_BONUS = 100 }; /* enough to win against any complex one */
     size_t best = 0;
     double best_merit = 0;
     for (size_t k = 0; k < spectrum->count; k++) {
         bs_eigenvalue value = spectrum->values[k];
-        double merit = hypot(value.re, value.im) * (value.im == 0 && value.re > 0 ? 100 : 1);
+        double merit = hypot(value.re, value.im) * (value.im == 0 && value.re > 0 ? REAL_BONUS : 1);
         if (merit <= best_merit) continue;
         best_merit = merit;
         best = k;
@@ -50,6 +53,8 @@ static void place_probe(bs_implicit_scheme *self, double filter_size) {
 }
 
 static bs_status analyse(bs_implicit_scheme *self) {
+    static const double most_magnification =
+        300; /* of its errors, when a polynomial is continued */
     const bs_tableau *tableau = self->tableau;
     BS_TRY(bs_spectrum_init(&self->spectrum, tableau));
     if (!bs_continuous_init(&self->dense, tableau, false)) return BS_FAILED;
@@ -58,7 +63,7 @@ static bs_status analyse(bs_implicit_scheme *self) {
             for (size_t k = 0; k < tableau->stages; k++)
                 self->changes[i][j] += tableau->a[i][k] * self->spectrum.back[k][j];
     self->ends_on_stage = bs_tableau_ends_on_stage(tableau);
-    self->farthest_prediction = pow(300, 1.0 / self->dense.degree);
+    self->farthest_prediction = pow(most_magnification, 1.0 / self->dense.degree);
     self->filter = choose_filter(&self->spectrum);
     bs_eigenvalue filter = self->spectrum.values[self->filter];
     self->probe = BS_LATE_PROBE;

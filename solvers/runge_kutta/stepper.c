@@ -4,7 +4,7 @@
 
 #include <stdlib.h>
 
-enum { OWN_VECTORS = 6 };
+enum { OWN_VECTORS = 6 }; /* before, after, three for scratch, and the sample */
 
 static void free_own(bs_stepper *self) {
     bs_landmarks_free(self->landmarks);
@@ -88,26 +88,30 @@ static void swap(double **a, double **b) {
     *b = kept;
 }
 
-/* The rule of Hairer, Norsett and Wanner: the step over which the larger of the first two
- * derivatives, taken as the error's constant, would give a hundredth of the tolerance. */
+/* The step over which the larger of the first two derivatives, taken as the error's constant, would
+ * give a small share of the tolerance: h^k * max(|x'|, |x''|) = share. An Euler step that moves the
+ * states by the same share gives x''. The rule and its constants are from Hairer, Norsett and
+ * Wanner, Solving Ordinary Differential Equations I, section II.4. */
 static bs_status choose_first_step(bs_stepper *self, double limit) {
+    static const double share = 0.01, most_growth = 100, negligible = 1e-5, blind_step = 1e-6;
+    double shortest = 100 * bs_least_step(self->time); /* leaves room for some rejections */
     bs_problem *problem = self->problem;
     double *weights = self->scratch[0], *rates = self->scratch[1], *change = self->scratch[2];
     double span = problem->settings->stop - self->time;
-    self->step = bs_larger(1e-6 * bs_smaller(span, 1), 100 * bs_least_step(self->time));
+    self->step = bs_larger(blind_step * bs_smaller(span, 1), shortest);
     bs_tolerance_weights(&self->tolerance, self->before, self->before, weights);
     BS_TRY(problem->derivative(problem, self->time, self->before, rates));
     double size = bs_weighted_norm(self->before, weights, self->size);
     double speed = bs_weighted_norm(rates, weights, self->size);
     if (!isfinite(speed)) return BS_OK;
-    double reach = size > 1e-5 && speed > 1e-5 ? 0.01 * size / speed : self->step;
+    double reach = size > negligible && speed > negligible ? share * size / speed : self->step;
     double probe = bs_smaller(reach, 0.5 * (limit - self->time));
     BS_EACH(i, self->size) self->after[i] = self->before[i] + probe * rates[i];
     BS_TRY(problem->derivative(problem, self->time + probe, self->after, change));
     BS_EACH(i, self->size) change[i] -= rates[i];
     double constant = bs_larger(bs_weighted_norm(change, weights, self->size) / probe, speed);
-    double step = bs_smaller(pow(0.01 / constant, self->controller.exponent), 100 * reach);
-    self->step = bs_larger(bs_smaller(step, 0.01 * span), 100 * bs_least_step(self->time));
+    double step = bs_smaller(pow(share / constant, self->controller.exponent), most_growth * reach);
+    self->step = bs_larger(bs_smaller(step, share * span), shortest);
     return BS_OK;
 }
 
@@ -165,9 +169,10 @@ bs_status bs_stepper_prepare(bs_stepper *self, double limit) {
 }
 
 double bs_stepper_aim(const bs_stepper *self, double limit) {
+    static const double most_stretch = 1.01; /* to reach the limit; well within the rule's safety */
     limit = bs_landmarks_limit(self->landmarks, self->time, limit);
     double left = limit - self->time, step = bs_larger(self->step, bs_least_step(self->time));
-    if (1.01 * step >= left) return limit;
+    if (most_stretch * step >= left) return limit;
     return self->time + bs_smaller(step, 0.5 * left); /* rather two even steps than a sliver */
 }
 
@@ -204,7 +209,8 @@ static bs_status attempt_halves(bs_stepper *self, double middle, double end) {
     return status;
 }
 
-/* Two half steps measure the error of the whole one, and that of its interpolant. */
+/* Two half steps measure the error of the whole one, and that of its interpolant. At order p, that
+ * error is (whole - halves) / (1 - 2^-p) (Richardson; Hairer, Norsett and Wanner, section II.4). */
 static bs_status attempt_richardson(bs_stepper *self, double end, double *error) {
     double middle = self->time + 0.5 * (end - self->time);
     if (middle - self->time < bs_least_step(middle))
@@ -249,6 +255,7 @@ static bs_status give_up_as_unstable(bs_stepper *self, bs_error *error) {
 
 /* A step on the grid is halved only where it cannot be taken at all. */
 static bs_status step_fixed(bs_stepper *self, double limit, bs_error *error) {
+    static const double runaway = 1e100; /* no sound state is so large */
     double end = bs_next_grid_point(self->problem->settings, self->time, limit), unused = 0;
     for (int failures = 1;; failures++) {
         bs_status status = bs_stepper_attempt(self, self->time, end, &unused);
@@ -256,7 +263,7 @@ static bs_status step_fixed(bs_stepper *self, double limit, bs_error *error) {
         self->end = end;
         if (status == BS_OK && bs_all_finite(self->after, self->size)) return BS_OK;
         self->problem->statistics->rejected_steps++;
-        if (fabs(self->before[bs_worst_index(self->before, NULL, self->size)]) > 1e100)
+        if (fabs(self->before[bs_worst_index(self->before, NULL, self->size)]) > runaway)
             return give_up_as_unstable(self, error);
         double half = 0.5 * (end - self->time);
         if (half < bs_least_step(end) || failures >= self->options.max_convergence_failures)
@@ -273,15 +280,18 @@ static bs_status step_fixed(bs_stepper *self, double limit, bs_error *error) {
 
 /* A step that the limit cut short says little about the next, unless it was barely good enough. */
 static void plan_next_step(bs_stepper *self, double taken, double norm) {
-    bool was_cut = taken < 0.9 * self->step;
+    static const double cut_share = 0.9, easy_error = 0.1;
+    static const double keep_from = 0.97,
+                        keep_to = 1.2; /* a smaller change is not worth new factors */
+    bool was_cut = taken < cut_share * self->step;
     if (was_cut) self->controller.last_step = 0;
-    if (was_cut && norm < 0.1) return;
+    if (was_cut && norm < easy_error) return;
     if (!self->type->handles_stiffness) {
         self->step = taken * bs_controller_accept(&self->controller, norm);
         return;
     }
     double factor = bs_controller_predict(&self->controller, norm, taken);
-    self->step = factor > 0.97 && factor < 1.2 ? taken : factor * taken;
+    self->step = factor > keep_from && factor < keep_to ? taken : factor * taken;
 }
 
 static bs_status step_adaptive(bs_stepper *self, double limit, bs_error *error) {

@@ -1,5 +1,8 @@
 /* What our one-step methods share: step control, fixed grids, Richardson's estimate and dense
- * output. A method only attempts a step; the functions at the end make a solver of it. */
+ * output. A method only attempts a step; the functions at the end make a solver of it.
+ *
+ * An attempt never writes `before`, so a rejected one leaves the solver where it stood. An accepted
+ * one leaves `before`, `after` and the interpolant as they are until the next step is prepared. */
 #pragma once
 
 #include "solvers/stepping/control.h"

@@ -82,7 +82,7 @@ static bs_status check_nodes(const bs_value *nodes, const bs_tableau *tableau, b
             sum += tableau->a[i][j];
             size += fabs(tableau->a[i][j]);
         }
-        if (fabs(sum - tableau->c[i]) <= 1e-9 * size) continue;
+        if (fabs(sum - tableau->c[i]) <= BS_TYPED_SLACK * size) continue;
         return bs_invalid(error, nodes->items[i]->place,
                           "in the tableau, c[%zu] is %.12g, but it must be the sum of row %zu of "
                           "'a', which is %.12g",
@@ -112,7 +112,7 @@ static bs_status check_orders(const bs_value *given, bs_tableau *tableau, bs_err
     double difference = 0;
     for (size_t i = 0; i < tableau->stages; i++)
         difference += fabs(tableau->b[i] - tableau->embedded[i]);
-    if (tableau->embedded_order > 0 && difference > 1e-9) return BS_OK;
+    if (tableau->embedded_order > 0 && difference > BS_TYPED_SLACK) return BS_OK;
     return bs_invalid(error, embedded->place,
                       "'b_embedded' of the tableau must add up to 1 and differ from 'b', or it "
                       "cannot estimate the error");
@@ -176,8 +176,9 @@ bs_status bs_tableau_check(const bs_solver_type *type, const bs_model *model,
 }
 
 bool bs_tableau_ends_on_stage(const bs_tableau *tableau) {
+    static const double rounding = 1e-15; /* of weights, which are near 1 */
     for (size_t j = 0; j < tableau->stages; j++)
-        if (fabs(tableau->a[tableau->stages - 1][j] - tableau->b[j]) > 1e-15) return false;
+        if (fabs(tableau->a[tableau->stages - 1][j] - tableau->b[j]) > rounding) return false;
     return true;
 }
 

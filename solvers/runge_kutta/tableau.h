@@ -1,4 +1,10 @@
-/* Butcher tableaus: named ones and users' own, their orders, and their dense output. */
+/* Butcher tableaus: named ones and users' own, their orders, and their dense output. A tableau
+ * means
+ *
+ *   k[i] = f(t + c[i] * h, x + h * sum of a[i][j] * k[j]),   next x = x + h * sum of b[i] * k[i]
+ *
+ * and `embedded` in place of b gives a second result, for an estimate of the error. In one that has
+ * been read, c holds the row sums of a, and b meets the conditions of its order. */
 #pragma once
 
 #include "engine/run/solver.h"
@@ -6,6 +12,10 @@
 /* A tableau's own stages leave room for those that its dense output adds. */
 enum { BS_OWN_STAGES = 40, BS_STAGES = 64, BS_IMPLICIT_STAGES = 16, BS_HIGHEST_ORDER = 14 };
 
+/* Allows for coefficients typed with ten digits. */
+#define BS_TYPED_SLACK 1e-9
+
+/* Where the matrix may be other than 0: below its diagonal, on it too, or anywhere. */
 typedef enum bs_tableau_form { BS_EXPLICIT, BS_DIAGONAL, BS_IMPLICIT } bs_tableau_form;
 
 typedef struct bs_tableau {

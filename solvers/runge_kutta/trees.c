@@ -1,13 +1,14 @@
-/* Each rooted tree is a smaller one with one more branch on its root. Branches are added in the
+/* The order conditions: a method has order p if sum of b[i] * weight[i](tree) = 1 / density(tree)
+ * for every rooted tree of up to p nodes (Butcher; Hairer, Norsett and Wanner, Solving Ordinary
+ * Differential Equations I, section II.2).
+ *
+ * Each rooted tree is a smaller one with one more branch on its root. Branches are added in the
  * order of their numbers, so that each tree arises once. */
 #include "solvers/runge_kutta/tableau.h"
 
 #include "engine/linear/kernels.h"
 
 #include <stdlib.h>
-
-/* Allows for coefficients typed with ten digits. */
-static const double slack = 1e-9;
 
 static void finish_tree(bs_forest *forest, const bs_tableau *tableau, bs_tree tree) {
     size_t stages = forest->stages;
@@ -29,6 +30,7 @@ static void graft(bs_forest *forest, const bs_tableau *tableau, size_t stem, siz
 }
 
 bool bs_forest_init(bs_forest *forest, const bs_tableau *tableau, unsigned order) {
+    /* How many trees there are below each order. */
     static const size_t firsts[BS_HIGHEST_ORDER + 2] = {
         0, 0, 1, 2, 4, 8, 17, 37, 85, 200, 486, 1205, 3047, 7813, 20299, 53272};
     size_t count = firsts[order + 1], stages = tableau->stages;
@@ -60,7 +62,7 @@ unsigned bs_forest_order(const bs_forest *forest, const double *weights) {
             sum += weights[i] * values[i];
             size += fabs(weights[i] * values[i]);
         }
-        if (!(fabs(sum - wanted) <= slack * size * forest->trees[k].order))
+        if (!(fabs(sum - wanted) <= BS_TYPED_SLACK * size * forest->trees[k].order))
             return forest->trees[k].order - 1;
     }
     return forest->trees[forest->count - 1].order;

@@ -6,6 +6,7 @@
 #include <stdlib.h>
 
 bool bs_is_polynomial(const bs_graph *graph, const bs_node *node) {
+    enum { HIGHEST_POWER = 8 }; /* beyond it, a power is as steep as an exponential */
     const bs_node *nodes = graph->nodes.items;
     if (node->level != BS_LEVEL_CONTINUOUS || node->op < BS_OP_CALL) return true;
     switch (node->op) {
@@ -18,7 +19,7 @@ bool bs_is_polynomial(const bs_graph *graph, const bs_node *node) {
     case BS_DIVIDE: return nodes[node->b].level != BS_LEVEL_CONTINUOUS;
     case BS_POWER:
         return nodes[node->b].op == BS_OP_CONSTANT && bs_node_value(&nodes[node->b]) >= 1 &&
-               bs_node_value(&nodes[node->b]) <= 8;
+               bs_node_value(&nodes[node->b]) <= HIGHEST_POWER;
     case BS_OP_SELECT: return nodes[node->a].level != BS_LEVEL_CONTINUOUS;
     default: return false;
     }
@@ -86,6 +87,8 @@ static bs_status try_moves(bs_audit *self, double time, double gamma, const doub
 /* It moves along Newton's next correction, and then each state that is still suspect on its own. */
 bs_status bs_audit_run(bs_audit *self, double time, double gamma, const double *weights,
                        bool *is_stuck) {
+    static const double move = 0.5;        /* in tolerances */
+    static const double least_stretch = 2; /* so that a sound correction cures more than enough */
     bs_problem *problem = self->matrix->problem;
     size_t size = problem->size;
     double *residuals = self->errors, *moves = self->moves;
@@ -94,12 +97,12 @@ bs_status bs_audit_run(bs_audit *self, double time, double gamma, const double *
     BS_EACH(i, size) moves[i] = residuals[i] = gamma * (self->rates[i] - self->slopes[i]);
     if (weighted_length(residuals, weights, size) <= 1) return BS_OK;
     if (!self->solve(self->data, moves)) return BS_RETRY;
-    double stretch = bs_larger(0.5 / bs_weighted_norm(moves, weights, size), 2);
+    double stretch = bs_larger(move / bs_weighted_norm(moves, weights, size), least_stretch);
     if (!isfinite(stretch)) return BS_RETRY;
     BS_EACH(i, size) moves[i] *= stretch;
     BS_TRY(try_moves(self, time, gamma, weights, is_stuck));
     if (!*is_stuck) return BS_OK;
     for (size_t i = 0; i < size; i++)
-        moves[i] = residuals[i] == 0 ? 0 : copysign(0.5 / weights[i], residuals[i]);
+        moves[i] = residuals[i] == 0 ? 0 : copysign(move / weights[i], residuals[i]);
     return try_moves(self, time, gamma, weights, is_stuck);
 }

@@ -2,7 +2,8 @@
  * contact opens, an older Jacobian damps the corrections so much that the iteration seems to have
  * converged, and the error estimate is damped with them: the state then drifts, unnoticed. So each
  * result is audited: moving it by its tolerance must be enough to cure what is left of its
- * residual. */
+ * residual. With r = gamma * (f(x) - slopes), a move d changes r by d - gamma * (f(x + d) - f(x)).
+ * A state is stuck if r exceeds its tolerance and that change is less than half of r. */
 #pragma once
 
 #include "solvers/stepping/newton_matrix.h"

@@ -24,7 +24,7 @@ void bs_interpolant_slope(const bs_interpolant *interpolant, double share, doubl
     evaluate(interpolant, share, true, slopes);
 }
 
-enum { SHORTEST_RUN = 12 };
+enum { SHORTEST_RUN = 12 }; /* of neighbouring states, from which vector sums pay */
 
 /* These two write the coefficients of one power `stride` after those of the last. */
 static void fill_one(const bs_interpolant *self, size_t state, double *coefficients,
@@ -68,6 +68,7 @@ void bs_interpolant_coefficients(const bs_interpolant *interpolant, const uint32
     }
 }
 
+/* A Taylor shift by repeated use of Horner's rule, and then a scaling of the powers. */
 void bs_polynomials_rescale(double *coefficients, size_t count, unsigned degree, double offset,
                             double factor) {
     for (size_t done = 0; done < degree; done++)

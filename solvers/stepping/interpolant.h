@@ -1,11 +1,12 @@
 /* The dense output of a one-step method: with s from 0 to 1 over the step,
- * x(s) = origin + scale * sum over j and k of weights[k][j] * s^(k + 1) * vectors[j]. */
+ * x(s) = origin + scale * sum over j and k of weights[k][j] * s^(k + 1) * vectors[j].
+ * It owns nothing: the vectors are the method's, and hold only until its next attempt. */
 #pragma once
 
 #include <stddef.h>
 #include <stdint.h>
 
-enum { BS_MOST_VECTORS = 128 };
+enum { BS_MOST_VECTORS = 128 }; /* bounds arrays on the stack; no tableau has more stages */
 
 typedef struct bs_interpolant {
     const double *origin;

@@ -15,6 +15,10 @@ enum {
     KEY_COUNT
 };
 
+/* A step that is halved so often has fallen below the rounding of any time. */
+enum { USUAL_FAILURES = 60 };
+static const double usual_fast_share = 0.5; /* beyond it, two rates save too little */
+
 #define KEY(key, type, given, text) .name = key, .kind = type, .preset = given, .summary = text
 
 const bs_parameter_info bs_solver_settings[KEY_COUNT + 1] = {
@@ -52,9 +56,9 @@ bs_solver_options bs_solver_options_of(const bs_settings *settings) {
         .richardson = choice(settings, ERROR_ESTIMATE) == 1,
         .max_order = (int)number(settings, MAX_ORDER, 0),
         .max_iterations = (int)number(settings, MAX_ITERATIONS, 0),
-        .max_error_failures = (int)number(settings, MAX_ERROR_FAILURES, 60),
-        .max_convergence_failures = (int)number(settings, MAX_CONVERGENCE_FAILURES, 60),
-        .fast_share = number(settings, FAST_SHARE, 0.5),
+        .max_error_failures = (int)number(settings, MAX_ERROR_FAILURES, USUAL_FAILURES),
+        .max_convergence_failures = (int)number(settings, MAX_CONVERGENCE_FAILURES, USUAL_FAILURES),
+        .fast_share = number(settings, FAST_SHARE, usual_fast_share),
         .tableau = given(settings, TABLEAU),
     };
 }

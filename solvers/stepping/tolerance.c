@@ -4,8 +4,9 @@
 
 #include <stdlib.h>
 
-/* The least tolerance: its reciprocal can be squared. */
-static const double least = 1e-150, floor_share = 1e-22;
+static const double least = 1e-150;      /* of the tolerances: its reciprocal can be squared */
+static const double floor_share = 1e-22; /* of the largest state, and far below its rounding */
+static const double outgrown = 100;      /* a floor goes once the relative tolerance dwarfs it so */
 
 bool bs_tolerance_init(bs_tolerance *tolerance, size_t size) {
     *tolerance = (bs_tolerance){.size = size, .absolute = calloc(size, sizeof(double))};
@@ -41,7 +42,7 @@ void bs_tolerance_drop_floors(bs_tolerance *tolerance, const double *states) {
     tolerance->has_floors = false;
     for (size_t i = 0; i < tolerance->size; i++) {
         if (tolerance->given[i] > 0 || tolerance->absolute[i] == least) continue;
-        if (tolerance->relative * fabs(states[i]) > 100 * tolerance->absolute[i])
+        if (tolerance->relative * fabs(states[i]) > outgrown * tolerance->absolute[i])
             tolerance->absolute[i] = least;
         else tolerance->has_floors = true;
     }

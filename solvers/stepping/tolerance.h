@@ -1,4 +1,5 @@
-/* The error that each state may have: atol + rtol * |x|. */
+/* The error that each state may have: atol + rtol * |x|. It is never 0, so the weights, which are
+ * its reciprocals, are finite wherever the states are. */
 #pragma once
 
 #include "engine/run/solver.h"

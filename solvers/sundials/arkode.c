@@ -81,12 +81,14 @@ static int finish_stage(double clock, N_Vector states, void *data) {
 /* The weights of the earlier stages' rates in a guess at this one's: the line through the two that
  * are nearest in time, as long as that does not reach too far. */
 static void guess_rates(const bs_tableau *tableau, size_t stage, double *weights) {
+    static const double least_share = 0.4, least_gap = 1e-3; /* of the way to go, and of the step */
     const double *c = tableau->c;
     size_t nearest = stage - 1, other = stage;
     for (size_t j = 0; j < stage; j++)
         if (fabs(c[j] - c[stage]) < fabs(c[nearest] - c[stage])) nearest = j;
     for (size_t j = 0; j < stage; j++) {
-        bool is_apart = fabs(c[j] - c[nearest]) > 0.4 * fabs(c[stage] - c[nearest]) + 1e-3;
+        bool is_apart =
+            fabs(c[j] - c[nearest]) > least_share * fabs(c[stage] - c[nearest]) + least_gap;
         if (is_apart && (other == stage || fabs(c[j] - c[stage]) < fabs(c[other] - c[stage])))
             other = j;
     }
@@ -139,11 +141,13 @@ static bs_status find_start_rates(arkode *self) {
 }
 
 static bs_status take_step(arkode *self) {
+    static const double longest_clock =
+        1e9; /* in steps; beyond it, rounding would blur the stages */
     bs_stepper *stepper = &self->stepper;
     bs_bridge *bridge = &self->bridge;
     double step = self->end - self->time, *states = bs_vector_data(bridge->states);
     self->was_reset =
-        stepper->arrival != BS_ARRIVAL_AFTER || !self->solved || self->clock > 1e9 * step;
+        stepper->arrival != BS_ARRIVAL_AFTER || !self->solved || self->clock > longest_clock * step;
     if (self->was_reset) {
         memcpy(states, stepper->before, stepper->size * sizeof *states);
         ARKStepReset(self->memory, self->clock = 0, bridge->states);
@@ -302,9 +306,15 @@ static bool hand_over_tableau(arkode *self) {
 }
 
 static bool attach_newton(arkode *self) {
+    /* A fixed step has no shorter one to turn to, and no error test behind it. */
+    enum { ITERATIONS = 6, FIXED_ITERATIONS = 60 };
+    static const double usual_share = 0.03,
+                        fixed_share = 1e-3; /* of the tolerance, left unsolved */
+    static const double same_gamma = 0.02;  /* factors for a step this near converge as well */
     int iterations = self->stepper.options.max_iterations;
-    if (!iterations) iterations = self->stepper.fixed ? 60 : 6;
-    double rtol = self->stepper.problem->settings->rtol, share = self->stepper.fixed ? 1e-3 : 0.03;
+    if (!iterations) iterations = self->stepper.fixed ? FIXED_ITERATIONS : ITERATIONS;
+    double rtol = self->stepper.problem->settings->rtol;
+    double share = self->stepper.fixed ? fixed_share : usual_share;
     if (rtol > 0) share = bs_larger(share, 4 * DBL_EPSILON / rtol);
     bs_sundials_linear *linear = &self->bridge.linear;
     return !ARKStepSetLinearSolver(self->memory, linear->solver, linear->matrix) &&
@@ -312,7 +322,7 @@ static bool attach_newton(arkode *self) {
            !ARKStepSetStagePredictFn(self->memory, predict_stage) &&
            !ARKStepSetDeduceImplicitRhs(self->memory, true) &&
            !ARKStepSetNonlinConvCoef(self->memory, share) &&
-           !ARKStepSetDeltaGammaMax(self->memory, 0.02) &&
+           !ARKStepSetDeltaGammaMax(self->memory, same_gamma) &&
            !ARKStepSetLinearSolutionScaling(self->memory, false) &&
            !ARKStepSetMaxNonlinIters(self->memory, iterations);
 }
@@ -347,12 +357,13 @@ static void place_vectors(arkode *self) {
 /* Fehlberg's pair of order 8 differs only between stages at equal times, so it sees no error at all
  * in the integral of a given function. */
 static bool estimate_is_blind(const bs_tableau *tableau) {
+    static const double rounding = 1e-12; /* of sums of its coefficients */
     for (size_t i = 0; i < tableau->stages; i++) {
         double difference = 0;
         for (size_t j = 0; j < tableau->stages; j++)
-            if (fabs(tableau->c[j] - tableau->c[i]) < 1e-12)
+            if (fabs(tableau->c[j] - tableau->c[i]) < rounding)
                 difference += tableau->b[j] - tableau->embedded[j];
-        if (fabs(difference) > 1e-12) return false;
+        if (fabs(difference) > rounding) return false;
     }
     return true;
 }

@@ -8,7 +8,11 @@
 #include <stdlib.h>
 #include <string.h>
 
-enum { MOST_SUMS = 48, TILE = 256, SHORTEST_DEFERRED = 4096 };
+enum {
+    MOST_SUMS = 48, /* put off at a time; a full list is simply done */
+    TILE = 256,     /* so many elements of each of its vectors fit the first cache together */
+    SHORTEST_DEFERRED = 4096, /* shorter vectors stay in the cache anyway */
+};
 
 /* z = a * x + b * y, where `y` may be NULL. */
 typedef struct sum {
@@ -160,7 +164,7 @@ static double largest_magnitude(N_Vector x_vector) {
 }
 
 static int linear_combination(int count, double *weights, N_Vector *terms, N_Vector z) {
-    enum { BATCH = 12 };
+    enum { BATCH = 12 }; /* of terms, whose addresses are kept on the stack */
     const double *vectors[BATCH];
     for (int done = 0; done < count; done += BATCH) {
         int batch = count - done < BATCH ? count - done : BATCH;

@@ -1,4 +1,5 @@
-/* Serial vectors with our own kernels: distributions build SUNDIALS' own unoptimised. */
+/* Serial vectors with our own kernels: distributions build SUNDIALS' own unoptimised. Read their
+ * elements only through bs_vector_data, since sums may have been put off. */
 #pragma once
 
 #include "engine/graph/opaque.h"
