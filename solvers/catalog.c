@@ -12,37 +12,20 @@
 #include "solvers/sundials/ida.h"
 
 static const bs_solver_type *const solvers[] = {
-    &bs_automatic_solver,
-    &bs_cvode_solver,
-    &bs_adams_solver,
-    &bs_ida_solver,
-    &bs_dopri5_solver,
-    &bs_erk_solver,
-    &bs_esdirk_solver,
-    &bs_radau_solver,
-    &bs_multirate_solver,
-    &bs_euler_solver,
-    &bs_rk4_solver,
-    &bs_qss1_solver,
-    &bs_qss2_solver,
-    &bs_qss3_solver,
-    &bs_qss5_solver,
-    &bs_liqss1_solver,
-    &bs_liqss2_solver,
-    &bs_liqss3_solver,
-    NULL,
+    &bs_automatic_solver, &bs_cvode_solver,  &bs_adams_solver,  &bs_ida_solver,
+    &bs_dopri5_solver,    &bs_erk_solver,    &bs_esdirk_solver, &bs_radau_solver,
+    &bs_multirate_solver, &bs_euler_solver,  &bs_rk4_solver,    &bs_qss1_solver,
+    &bs_qss2_solver,      &bs_qss3_solver,   &bs_qss5_solver,   &bs_liqss1_solver,
+    &bs_liqss2_solver,    &bs_liqss3_solver,
 };
 
 static const bs_parameter_info *const setting_tables[] = {
     bs_solver_settings,
     bs_nonlinear_settings,
-    NULL,
 };
 
 const bs_solver_type *bs_solver_at(size_t index) {
-    size_t k = 0;
-    while (k < index && solvers[k]) k++;
-    return solvers[k];
+    return index < BS_COUNT(solvers) ? solvers[index] : NULL;
 }
 
 bs_solver_info bs_builtin_solver(size_t index) {
@@ -52,9 +35,7 @@ bs_solver_info bs_builtin_solver(size_t index) {
 }
 
 const bs_parameter_info *bs_setting_tables(size_t index) {
-    size_t k = 0;
-    while (k < index && setting_tables[k]) k++;
-    return setting_tables[k];
+    return index < BS_COUNT(setting_tables) ? setting_tables[index] : NULL;
 }
 
 const bs_master *const bs_cosimulation_master = &bs_cosim_master;

@@ -1,8 +1,8 @@
 #include "solvers/automatic/candidates.h"
 
+#include "engine/evaluate/program.h"
 #include "engine/linear/kernels.h"
 #include "engine/loops/implicit.h"
-#include "solvers/automatic/density.h"
 #include "solvers/multirate/multirate.h"
 #include "solvers/runge_kutta/explicit.h"
 #include "solvers/runge_kutta/radau.h"
@@ -78,7 +78,7 @@ bool bs_contender_suits(bs_automatic *self, const bs_contender *contender) {
     return !contender->row->suits || contender->row->suits(self, contender->row->type);
 }
 
-bs_contender *bs_contender_for(bs_automatic *self, bs_role role) {
+bs_contender *bs_contender_for(bs_automatic *self, bs_candidate_role role) {
     for (bs_contender *each = self->contenders; each < self->end; each++)
         if (each->row->role == role && bs_contender_suits(self, each)) return each;
     return NULL;
@@ -89,7 +89,35 @@ bs_status bs_contender_prepare(const bs_automatic *self, bs_contender *contender
     return contender->solver ? BS_OK : type->create(type, self->problem, &contender->solver, error);
 }
 
+/* An opaque function counts as one state, since it may be sparse within. */
+static double count_states(const bs_system *system, size_t state) {
+    bs_program program;
+    if (!bs_program_init(&program, &system->graph, &system->states.items[state].derivative, 1,
+                         BS_VIEW_CONTINUOUS))
+        return 1;
+    size_t count = 0, arguments = 0;
+    for (size_t id = 0; id < program.node_count; id++) {
+        count += program.nodes[id].op == BS_OP_STATE;
+        if (program.nodes[id].op == BS_OP_CALL) arguments += program.nodes[id].c;
+    }
+    bs_program_free(&program);
+    return fmax((double)count - (double)arguments, 1);
+}
+
+/* The largest row is left out, since one total over all states does no harm. */
 double bs_automatic_typical_row(bs_automatic *self) {
-    if (self->typical_row == 0) self->typical_row = bs_typical_row(self->problem);
+    enum { SAMPLES = 7 };
+    /* The multiples of this keep time with no pattern of copies. */
+    static const double golden_share = 0.618034;
+    if (self->typical_row > 0) return self->typical_row;
+    const bs_problem *problem = self->problem;
+    double sum = 0, largest = 0;
+    for (size_t k = 1; problem->model && k <= SAMPLES; k++) {
+        double place = fmod(golden_share * (double)k, 1) * (double)problem->size;
+        double count = count_states(&problem->model->system, (size_t)place);
+        sum += count;
+        largest = fmax(largest, count);
+    }
+    self->typical_row = fmax((sum - largest) / (SAMPLES - 1), 1);
     return self->typical_row;
 }

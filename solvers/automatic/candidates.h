@@ -2,29 +2,29 @@
  * candidates.c names a solver: all else goes through bs_solver_type, so a new method is one row. */
 #pragma once
 
+#include "solvers/qss/choice.h"
 #include "solvers/stepping/options.h"
 #include "solvers/stepping/stretch.h"
 
 typedef struct bs_automatic bs_automatic;
 
-/* When a candidate is considered. Within a role, the first row that suits is taken. */
-typedef enum bs_role {
+/* When a candidate is considered. Within a role, the first row that suits is taken. All roles but
+ * the first need the slot `costs`, and the explicit and the stiff one also `stiffness`. */
+typedef enum bs_candidate_role {
     BS_ROLE_WHOLE_RUN, /* at the start, and never left */
-    BS_ROLE_EXPLICIT,  /* at the start, and once stiffness has passed; needs `costs` and `stiffness`
-                        */
-    BS_ROLE_STIFF,     /* where stability holds the steps back; needs the same */
-    BS_ROLE_VISIT,     /* on trial, while the work is steady; needs `costs` */
-} bs_role;
+    BS_ROLE_EXPLICIT,  /* at the start, and once stiffness has passed */
+    BS_ROLE_STIFF,     /* where stability holds the steps back */
+    BS_ROLE_VISIT,     /* on trial, while the work is steady */
+} bs_candidate_role;
 
 typedef struct bs_candidate {
     const bs_solver_type *type;
-    bs_role role;
+    bs_candidate_role role;
     /* NULL: always. The explicit and the stiff role must each end with such a row. */
     bool (*suits)(bs_automatic *self, const bs_solver_type *type);
     /* What a change to it costs, in steps: its own in the stiff role, explicit ones for a visit. */
     double change_steps;
-    /* Optional, for a visit: corrects what the method that was left would have spent on the
-     * stretch. */
+    /* Optional, for a visit: corrects what the method that was left would have spent. */
     double (*home_work)(const bs_automatic *self, double estimate);
     bool is_fallback; /* it takes over when another gives up; in the table's order */
 } bs_candidate;
@@ -43,15 +43,18 @@ struct bs_automatic {
     bs_solver_options options;
     double size, derivative_cost, explicit_cost; /* the last of a step */
     double typical_row;                          /* of the Jacobian; 0 until it is needed */
-    bs_contender *contenders, *end;              /* one for each row */
 
     bs_contender *current;
+    const bs_solver_type *type; /* its type and its solver, at hand for each step */
+    void *solver;
+    bool may_change;
+    bs_locality locality;
     double time, last_step;
     double first_time, began; /* of the run, and of the current method's turn */
     double unbroken_steps;    /* since the last restart */
     double steps_per_restart; /* lately; infinite before the first */
 
-    bs_stretch stretch;                  /* since the last review */
+    bs_step_stretch stretch;             /* since the last review */
     unsigned steps, cut_steps, restarts; /* within it; a cut step is one that ended at its limit */
     unsigned review_steps, reviews; /* the length of a stretch, and how many this turn has had */
     double work, rate;              /* all so far, and lately per unit of time */
@@ -64,6 +67,9 @@ struct bs_automatic {
         double expiry; /* the work at which that rate counts as stale */
         bs_judge judge;
     } visit;
+
+    bs_contender *end;
+    bs_contender contenders[]; /* one for each row, up to `end` */
 };
 
 enum {
@@ -76,7 +82,9 @@ extern const size_t bs_candidate_count;
 
 bool bs_contender_suits(bs_automatic *self, const bs_contender *contender);
 /* The first that suits, or NULL. */
-bs_contender *bs_contender_for(bs_automatic *self, bs_role role);
+bs_contender *bs_contender_for(bs_automatic *self, bs_candidate_role role);
 /* Makes its solver, if it has none yet. */
 bs_status bs_contender_prepare(const bs_automatic *self, bs_contender *contender, bs_error *error);
+/* How many states a typical derivative reads, from a few of them, and without the Jacobian's
+ * pattern: where a sum over all states feeds back into each, merely making that is ruinous. */
 double bs_automatic_typical_row(bs_automatic *self);

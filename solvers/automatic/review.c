@@ -16,10 +16,6 @@ static bs_solver_costs costs_of(const bs_automatic *self, const bs_contender *co
     return contender->row->type->costs(contender->solver, self->problem, self->derivative_cost);
 }
 
-static double stiffness(const bs_automatic *self) {
-    return self->current->row->type->stiffness(self->current->solver);
-}
-
 static double work_ahead(const bs_automatic *self) {
     return self->rate * (self->problem->settings->stop - self->time);
 }
@@ -49,10 +45,9 @@ static bool is_worth_factoring(bs_automatic *self) {
 }
 
 static bs_contender *review_explicit(bs_automatic *self) {
-    static const double near_stability =
-        2; /* a step times the stiffness, from which to look closely */
-    static const double cheap_step = 5000; /* a review would show beside steps that cost less */
-    double product = self->last_step * stiffness(self);
+    static const double near_stability = 2; /* from this step times stiffness, look closely */
+    static const double cheap_step = 5000;  /* a review would show beside steps that cost less */
+    double product = self->last_step * self->type->stiffness(self->solver);
     self->stability = bs_smaller(bs_larger(product, 1), BS_EXPLICIT_STABILITY);
     if (2 * self->cut_steps > self->steps) product = 0; /* no method could go farther */
     if (product > near_stability) self->review_steps = SHORTEST_STRETCH;
@@ -65,32 +60,32 @@ static bs_contender *review_explicit(bs_automatic *self) {
 }
 
 static bs_contender *review_stiff(bs_automatic *self, double spent, double reach) {
-    static const double falling =
-        0.7; /* a rate below this share of the last: the steps still grow */
-    enum {
-        SETTLED_STEPS = 10 * BS_RESTART_STEPS
-    }; /* with no restart, before a one-step method gives way */
-    const bs_candidate *row = self->current->row;
+    static const double falling = 0.7; /* a rate below this share of the last: steps still grow */
+    enum { SETTLED_STEPS = 10 * BS_RESTART_STEPS }; /* unbroken, before a one-step method yields */
     double steps = self->steps, cut = self->cut_steps;
     bool is_speeding_up = self->reviews < 2 * STEADY_REVIEWS &&
                           spent < falling * self->rate * (self->time - self->stretch.time);
-    double switching = is_speeding_up ? INFINITY : spent / steps * row->change_steps;
+    double switching = is_speeding_up ? INFINITY : spent / steps * self->current->row->change_steps;
     bs_explicit_rival rival = {self->explicit_cost, self->stability,
                                .accurate_steps = cut + reach * (steps - cut)};
-    if (bs_stretch_favours(&self->stretch, self->time, stiffness(self), rival, &self->judge, spent,
-                           switching))
+    if (bs_stretch_favours(&self->stretch, self->time, self->type->stiffness(self->solver), rival,
+                           &self->judge, spent, switching))
         return bs_contender_for(self, BS_ROLE_EXPLICIT);
     bool may_leave =
-        row->type->family == BS_FAMILY_MULTISTEP || self->unbroken_steps > SETTLED_STEPS;
+        self->type->family == BS_FAMILY_MULTISTEP || self->unbroken_steps > SETTLED_STEPS;
     return may_leave ? bs_contender_for(self, BS_ROLE_STIFF) : self->current;
 }
 
 /* ---- Visits ---- */
 
-/* In stakes: the work that must lie behind before the first visit, and ahead before any; the least
- * that a visit may go on unchecked; the gain at which it has paid; and the wait if it has not. */
-static const double first_wait = 0.5, least_ahead = 10, least_stay = 8, paying_gain = 2,
-                    failed_wait = 20;
+/* In stakes. */
+enum {
+    LEAST_AHEAD = 10, /* of work, so that a visit that fails is a small loss */
+    LEAST_STAY = 8,   /* before a visit is checked for stiffness */
+    PAYING_GAIN = 2,  /* enough for the way there and back */
+    FAILED_WAIT = 20, /* before a visitor that has not paid comes again */
+};
+static const double first_wait = 0.5; /* runs shorter than this make no visit */
 
 /* What a visit may lose before it is given up. */
 static double stake(const bs_automatic *self, const bs_contender *visitor) {
@@ -105,11 +100,11 @@ static bs_contender *consider_visit(bs_automatic *self) {
                      2 * self->rate * (self->time - self->first_time) > self->work;
     for (bs_contender *each = self->contenders; is_steady && each < self->end; each++) {
         if (each->row->role != BS_ROLE_VISIT || self->work < each->due ||
-            work_ahead(self) < least_ahead * stake(self, each) || !bs_contender_suits(self, each))
+            work_ahead(self) < LEAST_AHEAD * stake(self, each) || !bs_contender_suits(self, each))
             continue;
         self->visit.home = self->current;
         self->visit.home_rate = self->rate;
-        self->visit.expiry = BACKING_OFF * self->work + least_stay * stake(self, each);
+        self->visit.expiry = BACKING_OFF * self->work + LEAST_STAY * stake(self, each);
         self->visit.judge = bs_judge_make();
         return each;
     }
@@ -119,15 +114,14 @@ static bs_contender *consider_visit(bs_automatic *self) {
 static bs_contender *review_visit(bs_automatic *self, double spent) {
     bs_contender *visitor = self->current;
     /* It would not notice stiffness, so the method that does gets a look, ever more rarely. */
-    if (!visitor->row->type->handles_stiffness && self->work > self->visit.expiry)
-        return self->visit.home;
+    if (!self->type->handles_stiffness && self->work > self->visit.expiry) return self->visit.home;
     double other = self->visit.home_rate * (self->time - self->stretch.time);
     if (visitor->row->home_work) other = visitor->row->home_work(self, other);
     double at_stake = stake(self, visitor);
-    bool has_paid = self->visit.judge.gain > paying_gain * at_stake;
+    bool has_paid = self->visit.judge.gain > PAYING_GAIN * at_stake;
     if (!bs_judge_trial(&self->visit.judge, spent, other, at_stake)) return visitor;
     visitor->due =
-        has_paid ? self->work + at_stake : BACKING_OFF * self->work + failed_wait * at_stake;
+        has_paid ? self->work + at_stake : BACKING_OFF * self->work + FAILED_WAIT * at_stake;
     return self->visit.home;
 }
 
@@ -140,7 +134,7 @@ static void open_stretch(bs_automatic *self) {
 }
 
 static bs_contender *choose(bs_automatic *self, double spent, double reach) {
-    bs_role role = self->current->row->role;
+    bs_candidate_role role = self->current->row->role;
     if (role == BS_ROLE_VISIT) return review_visit(self, spent);
     bs_contender *best =
         role == BS_ROLE_STIFF ? review_stiff(self, spent, reach) : review_explicit(self);

@@ -28,7 +28,7 @@ typedef struct bs_fast {
 
     bs_judge judge;
     bool is_stiff;
-    bs_stretch stretch;
+    bs_step_stretch stretch;
     double derivative_cost; /* of the whole problem */
     double work, unreported_evaluations;
 } bs_fast;

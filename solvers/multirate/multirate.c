@@ -51,17 +51,13 @@ static double all_work(const multirate *self) { return self->work + self->fast.w
 /* ---- Planning ---- */
 
 static void count_errors(multirate *self, bs_stepper *stepper) {
-    enum {
-        FRACTION_BITS = 52,
-        EXPONENT_MASK = 0x7ff,
-        EXPONENT_BIAS = 1023
-    }; /* of a double */
+    enum { FRACTION_BITS = DBL_MANT_DIG - 1, BIAS = DBL_MAX_EXP - 1, MASK = 2 * DBL_MAX_EXP - 1 };
     stepper->method->errors(stepper, self->errors);
     memset(self->counts, 0, sizeof self->counts);
     for (size_t i = 0; i < stepper->size; i++) {
         uint64_t bits = 0;
         memcpy(&bits, &self->errors[i], sizeof bits);
-        int bin = (int)(bits >> FRACTION_BITS & EXPONENT_MASK) - EXPONENT_BIAS + BINS / 2;
+        int bin = (int)(bits >> FRACTION_BITS & MASK) - BIAS + BINS / 2;
         if (bin >= 0) self->counts[bin < BINS ? bin : BINS - 1]++;
     }
     for (size_t bin = BINS; bin-- > 0;) self->counts[bin] += self->counts[bin + 1];
@@ -346,12 +342,12 @@ static void destroy(void *solver) {
 }
 
 static bool allocate(multirate *self) {
-    enum { STAGES = 3 }; /* order 5, as the explicit method has */
     size_t size = self->problem->size;
     self->errors = calloc(2 * size, sizeof *self->errors);
     self->explicit_stepper = bs_dopri5_new(self->problem);
-    self->scheme = bs_radau_scheme_new(STAGES);
-    if (!self->errors || !self->explicit_stepper || !self->scheme) return false;
+    if (!self->errors || !self->explicit_stepper ||
+        bs_implicit_scheme_new(NULL, &self->scheme, NULL) != BS_OK)
+        return false;
     self->states = self->errors + size;
     self->capacity = (size_t)(self->explicit_stepper->options.fast_share * (double)size);
     self->derivative_cost = bs_derivative_cost(self->problem);

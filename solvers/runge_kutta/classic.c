@@ -58,8 +58,7 @@ static bs_status create(const bs_solver_type *type, bs_problem *problem, void **
     classic *self = *made = bs_stepper_new(type, &method, shape, problem);
     if (!self) return bs_out_of_memory(error);
     self->scheme = chosen;
-    for (size_t k = 0; k < chosen->stages; k++)
-        self->rates[k] = bs_stepper_vector(&self->stepper, k);
+    for (size_t k = 0; k < chosen->stages; k++) self->rates[k] = bs_stepper_vector(&self->stepper);
     self->stepper.interpolant = (bs_interpolant){.vectors = (const double *const *)self->rates,
                                                  .weights = chosen->dense_weights,
                                                  .count = chosen->stages,

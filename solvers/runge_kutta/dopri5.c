@@ -195,8 +195,8 @@ bs_stepper *bs_dopri5_new(bs_problem *problem) {
     bs_method_shape shape = {sizeof(dopri5), STAGES + 1, .order = 5, .error_order = 4};
     dopri5 *self = (dopri5 *)bs_stepper_new(&bs_dopri5_solver, &method, shape, problem);
     if (!self) return NULL;
-    for (size_t k = 0; k < STAGES; k++) self->rates[k] = bs_stepper_vector(&self->stepper, k);
-    self->stage = bs_stepper_vector(&self->stepper, STAGES);
+    for (size_t k = 0; k < STAGES; k++) self->rates[k] = bs_stepper_vector(&self->stepper);
+    self->stage = bs_stepper_vector(&self->stepper);
     self->stepper.interpolant = (bs_interpolant){.vectors = (const double *const *)self->rates,
                                                  .weights = (const double *)dense_weights,
                                                  .count = WEIGHTED,

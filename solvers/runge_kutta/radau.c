@@ -158,8 +158,8 @@ static double negligible_correction(const radau *self) {
 /* Only a small first correction ends the iteration, however fast the last step's converged: a large
  * one may have moved a stage across a corner that no evaluation has seen. */
 static bs_status iterate(radau *self, double time, double end) {
-    static const double good_rate =
-        0.1; /* assumed of a first correction, if the last step had it */
+    /* A first correction is taken to have this rate, if the last step had it. */
+    static const double good_rate = 0.1;
     static const double fixed_share = 0.01; /* a fixed step has no error test behind it */
     enum { FIXED_PATIENCE = 4 };            /* iterations before its rate is held against it */
     bool fixed = self->stepper.fixed;
@@ -369,20 +369,21 @@ static void release(bs_stepper *stepper) {
 static const bs_method method = {
     .attempt = attempt, .errors = weigh_errors, .forget = forget, .release = release};
 
-enum { WEIGHTS, ERRORS, START_RATES, START_DEFECTS, WORK, PAIRS, STAGE_VECTORS = PAIRS + 2 };
+enum { SHARED_VECTORS = 7, STAGE_VECTORS = 3 }; /* as they are taken below */
 
 static void place_vectors(radau *self) {
     bs_stepper *stepper = &self->stepper;
-    self->weights = bs_stepper_vector(stepper, WEIGHTS);
-    self->errors = bs_stepper_vector(stepper, ERRORS);
-    self->start_rates = bs_stepper_vector(stepper, START_RATES);
-    self->start_defects = bs_stepper_vector(stepper, START_DEFECTS);
-    self->work = bs_stepper_vector(stepper, WORK);
-    self->pairs = bs_stepper_vector(stepper, PAIRS);
+    self->weights = bs_stepper_vector(stepper);
+    self->errors = bs_stepper_vector(stepper);
+    self->start_rates = bs_stepper_vector(stepper);
+    self->start_defects = bs_stepper_vector(stepper);
+    self->work = bs_stepper_vector(stepper);
+    self->pairs = bs_stepper_vector(stepper);
+    bs_stepper_vector(stepper); /* their second half */
     for (size_t k = 0; k < self->stages; k++) {
-        self->increments[k] = bs_stepper_vector(stepper, STAGE_VECTORS + 3 * k);
-        self->residuals[k] = bs_stepper_vector(stepper, STAGE_VECTORS + 3 * k + 1);
-        self->corrections[k] = bs_stepper_vector(stepper, STAGE_VECTORS + 3 * k + 2);
+        self->increments[k] = bs_stepper_vector(stepper);
+        self->residuals[k] = bs_stepper_vector(stepper);
+        self->corrections[k] = bs_stepper_vector(stepper);
     }
     stepper->interpolant = (bs_interpolant){.vectors = VECTORS(self->increments),
                                             .weights = self->scheme->dense.weights,
@@ -411,7 +412,7 @@ bs_stepper *bs_radau_new(const bs_implicit_scheme *scheme, bs_problem *problem, 
     const bs_tableau *tableau = scheme->tableau;
     unsigned error_order = tableau->by_defect ? scheme->dense.order : tableau->embedded_order;
     if (error_order > scheme->dense.order) error_order = scheme->dense.order;
-    bs_method_shape shape = {sizeof(radau), STAGE_VECTORS + 3 * tableau->stages,
+    bs_method_shape shape = {sizeof(radau), SHARED_VECTORS + STAGE_VECTORS * tableau->stages,
                              .order = tableau->order, .error_order = error_order};
     radau *self = (radau *)bs_stepper_new(&bs_radau_solver, &method, shape, problem);
     if (!self) return NULL;
@@ -461,23 +462,24 @@ static bs_solver_costs costs(const void *solver, const bs_problem *problem,
 
 /* Orders 5, 9 and 13 each cost least over a range of tolerances. The transient after an event takes
  * many short steps at any order, so events count as a looser tolerance. */
-static size_t stages_for_tolerance(const bs_problem *problem) {
+static const char *tableau_for_tolerance(const bs_problem *problem) {
     static const double order_9_from = 3e-5, order_13_from = 3e-10, loosening_by_events = 300;
     const bs_system *system = &problem->model->system;
     double tolerance =
         problem->settings->rtol > 0 ? problem->settings->rtol : problem->settings->atol;
     if (system->triggers.count || system->relations.count) tolerance *= loosening_by_events;
-    return tolerance > order_9_from ? 3 : tolerance > order_13_from ? 5 : 7;
+    return tolerance > order_9_from ? "radau5" : tolerance > order_13_from ? "radau9" : "radau13";
 }
 
 static bs_status create(const bs_solver_type *type, bs_problem *problem, void **made,
                         bs_error *error) {
     bs_implicit_scheme *scheme = NULL;
-    if (type == &bs_radau_by_tolerance) scheme = bs_radau_scheme_new(stages_for_tolerance(problem));
-    else
-        BS_TRY(bs_implicit_scheme_new(bs_solver_options_of(problem->settings).tableau, &scheme,
-                                      error));
-    radau *self = *made = scheme ? bs_radau_new(scheme, problem, false) : NULL;
+    const bs_value *given =
+        type == &bs_radau_by_tolerance
+            ? &(bs_value){.kind = BS_VALUE_TEXT, .text = tableau_for_tolerance(problem)}
+            : bs_solver_options_of(problem->settings).tableau;
+    BS_TRY(bs_implicit_scheme_new(given, &scheme, error));
+    radau *self = *made = bs_radau_new(scheme, problem, false);
     if (self) self->own_scheme = scheme;
     else bs_implicit_scheme_free(scheme);
     return self ? BS_OK : bs_out_of_memory(error);

@@ -26,8 +26,6 @@ typedef struct bs_implicit_scheme {
 /* `given` is the `tableau` setting, or NULL for Radau IIA of order 5. */
 bs_status bs_implicit_scheme_new(const bs_value *given, bs_implicit_scheme **scheme,
                                  bs_error *error);
-/* Radau IIA with that many stages. NULL if memory runs out. */
-bs_implicit_scheme *bs_radau_scheme_new(size_t stages);
 void bs_implicit_scheme_free(bs_implicit_scheme *scheme);
 
 /* `scheme` must outlive it. A `lenient` stepper goes on where Newton's iteration fails for some

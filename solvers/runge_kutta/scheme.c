@@ -53,8 +53,8 @@ static void place_probe(bs_implicit_scheme *self, double filter_size) {
 }
 
 static bs_status analyse(bs_implicit_scheme *self) {
-    static const double most_magnification =
-        300; /* of its errors, when a polynomial is continued */
+    /* Continuing a polynomial magnifies its errors by the distance to the power of its degree. */
+    static const double most_magnification = 300;
     const bs_tableau *tableau = self->tableau;
     BS_TRY(bs_spectrum_init(&self->spectrum, tableau));
     if (!bs_continuous_init(&self->dense, tableau, false)) return BS_FAILED;
@@ -88,15 +88,4 @@ bs_status bs_implicit_scheme_new(const bs_value *given, bs_implicit_scheme **sch
     if (status == BS_OK) *scheme = self;
     else bs_implicit_scheme_free(self);
     return status;
-}
-
-bs_implicit_scheme *bs_radau_scheme_new(size_t stages) {
-    bs_implicit_scheme *self = calloc(1, sizeof *self);
-    if (self) self->tableau = calloc(1, sizeof *self->tableau);
-    if (self && self->tableau) {
-        bs_tableau_of_quadrature(self->tableau, BS_RADAU_IIA, stages);
-        if (analyse(self) == BS_OK) return self;
-    }
-    bs_implicit_scheme_free(self);
-    return NULL;
 }

@@ -6,50 +6,44 @@
 
 enum { OWN_VECTORS = 6 }; /* before, after, three for scratch, and the sample */
 
-static void free_own(bs_stepper *self) {
+bs_stepper *bs_stepper_new(const bs_solver_type *type, const bs_method *method,
+                           bs_method_shape shape, bs_problem *problem) {
+    bs_stepper *self = calloc(1, shape.bytes);
+    if (!self) return NULL;
+    self->type = type;
+    self->problem = problem;
+    self->size = problem->size;
+    self->options = bs_solver_options_of(problem->settings);
+    self->options.richardson |= shape.needs_richardson;
+    self->order = shape.order;
+    self->error_order = self->options.richardson ? shape.order : shape.error_order;
+    self->fixed = self->options.control == BS_CONTROL_FIXED || !self->error_order;
+    self->storage = bs_vectors_new(OWN_VECTORS + shape.vectors, problem->size, &self->stride);
+    if (!self->storage || !bs_tolerance_init(&self->tolerance, problem->size) ||
+        (!self->fixed && !bs_landmarks_new(problem, &self->landmarks))) {
+        bs_stepper_free(self);
+        return NULL;
+    }
+    self->method = method;
+    self->before = bs_stepper_vector(self);
+    self->after = bs_stepper_vector(self);
+    for (size_t k = 0; k < BS_COUNT(self->scratch); k++) self->scratch[k] = bs_stepper_vector(self);
+    self->sample = bs_stepper_vector(self);
+    return self;
+}
+
+void bs_stepper_free(void *stepper) {
+    bs_stepper *self = stepper;
+    if (!self) return;
+    if (self->method && self->method->release) self->method->release(self);
     bs_landmarks_free(self->landmarks);
     bs_tolerance_free(&self->tolerance);
     free(self->storage);
     free(self);
 }
 
-bs_stepper *bs_stepper_new(const bs_solver_type *type, const bs_method *method,
-                           bs_method_shape shape, bs_problem *problem) {
-    bs_stepper *self = calloc(1, shape.bytes);
-    if (!self) return NULL;
-    self->storage = bs_vectors_new(OWN_VECTORS + shape.vectors, problem->size, &self->stride);
-    if (!self->storage || !bs_tolerance_init(&self->tolerance, problem->size)) {
-        free_own(self);
-        return NULL;
-    }
-    self->type = type;
-    self->method = method;
-    self->problem = problem;
-    self->size = problem->size;
-    self->before = self->storage;
-    self->after = self->storage + self->stride;
-    for (size_t k = 0; k < BS_COUNT(self->scratch); k++)
-        self->scratch[k] = self->storage + (2 + k) * self->stride;
-    self->sample = self->storage + (OWN_VECTORS - 1) * self->stride;
-    self->options = bs_solver_options_of(problem->settings);
-    self->options.richardson |= shape.needs_richardson;
-    self->order = shape.order;
-    self->error_order = self->options.richardson ? shape.order : shape.error_order;
-    self->fixed = self->options.control == BS_CONTROL_FIXED || !self->error_order;
-    if (self->fixed || bs_landmarks_new(problem, &self->landmarks)) return self;
-    free_own(self);
-    return NULL;
-}
-
-void bs_stepper_free(void *stepper) {
-    bs_stepper *self = stepper;
-    if (!self) return;
-    if (self->method->release) self->method->release(self);
-    free_own(self);
-}
-
-double *bs_stepper_vector(const bs_stepper *stepper, size_t index) {
-    return stepper->storage + (OWN_VECTORS + index) * stepper->stride;
+double *bs_stepper_vector(bs_stepper *stepper) {
+    return stepper->storage + stepper->vectors_taken++ * stepper->stride;
 }
 
 bs_status bs_stepper_start(void *stepper, double time, const double *states, bs_error *error) {

@@ -60,7 +60,7 @@ struct bs_stepper {
     double *scratch[3]; /* [size] each; free between attempts */
     double *sample;     /* [size] for bs_stepper_rates */
     double *storage;
-    size_t stride;
+    size_t stride, vectors_taken;
 };
 
 typedef struct bs_method_shape {
@@ -72,8 +72,8 @@ typedef struct bs_method_shape {
 /* A zeroed struct of shape.bytes. NULL if memory runs out. */
 bs_stepper *bs_stepper_new(const bs_solver_type *type, const bs_method *method,
                            bs_method_shape shape, bs_problem *problem);
-/* One of the method's vectors. */
-double *bs_stepper_vector(const bs_stepper *stepper, size_t index);
+/* The method's next vector, of the shape's count. It directly follows the one before. */
+double *bs_stepper_vector(bs_stepper *stepper);
 /* Moves on from an accepted step, and chooses a first step if there is none. */
 bs_status bs_stepper_prepare(bs_stepper *stepper, double limit);
 /* Where a step from `time` should end. */

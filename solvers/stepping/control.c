@@ -60,9 +60,7 @@ double bs_controller_reject(bs_controller *controller, double error) {
 }
 
 double bs_next_grid_point(const bs_settings *settings, double time, double limit) {
-    enum {
-        SLACK = 4
-    }; /* in least steps; start + k * step rounds twice, and so may the limit */
+    enum { SLACK = 4 }; /* in least steps, for the roundings in the grid and the limit */
     double slack = SLACK * bs_least_step(fabs(settings->start) + fabs(time) + settings->step);
     double index = floor((time + slack - settings->start) / settings->step) + 1;
     double next = settings->start + index * settings->step;

@@ -13,13 +13,13 @@
 /* The bound on h * r for Dormand and Prince's pair, along the negative real axis. */
 #define BS_EXPLICIT_STABILITY 3.3
 
-typedef struct bs_stretch {
+typedef struct bs_step_stretch {
     double time;          /* at which it began */
     bs_statistics counts; /* as they stood then */
-} bs_stretch;
+} bs_step_stretch;
 
 /* What the statistics have counted since the stretch began, at these costs. */
-static inline double bs_stretch_work(const bs_stretch *stretch, const bs_statistics *now,
+static inline double bs_stretch_work(const bs_step_stretch *stretch, const bs_statistics *now,
                                      const bs_solver_costs *costs) {
     const bs_statistics *then = &stretch->counts;
     return (double)(now->rhs_evaluations - then->rhs_evaluations) * costs->evaluation +
@@ -36,7 +36,7 @@ typedef struct bs_explicit_rival {
 } bs_explicit_rival;
 
 /* Whether to go back to the rival, after an implicit method has `spent` so much up to `time`. */
-static inline bool bs_stretch_favours(const bs_stretch *stretch, double time, double stiffness,
+static inline bool bs_stretch_favours(const bs_step_stretch *stretch, double time, double stiffness,
                                       bs_explicit_rival rival, bs_judge *judge, double spent,
                                       double switching) {
     double stable_steps = stiffness * (time - stretch->time) / rival.stability;

@@ -141,8 +141,8 @@ static bs_status find_start_rates(arkode *self) {
 }
 
 static bs_status take_step(arkode *self) {
-    static const double longest_clock =
-        1e9; /* in steps; beyond it, rounding would blur the stages */
+    /* In steps. Beyond it, the clock's rounding would blur the stages. */
+    static const double longest_clock = 1e9;
     bs_stepper *stepper = &self->stepper;
     bs_bridge *bridge = &self->bridge;
     double step = self->end - self->time, *states = bs_vector_data(bridge->states);
@@ -344,14 +344,15 @@ static bool configure(arkode *self) {
            (!self->is_implicit || attach_newton(self)) && !bs_vector_ran_out(self->bridge.states);
 }
 
+enum { SHARED_VECTORS = 4 }; /* beside those of the stages */
+
 static void place_vectors(arkode *self) {
     bs_stepper *stepper = &self->stepper;
-    size_t count = self->tableau->stages;
-    for (size_t k = 0; k < count; k++) self->rates[k] = bs_stepper_vector(stepper, k);
-    self->weights = bs_stepper_vector(stepper, count);
-    self->errors = bs_stepper_vector(stepper, count + 1);
-    self->work = bs_stepper_vector(stepper, count + 2);
-    self->defects = bs_stepper_vector(stepper, count + 3);
+    for (size_t k = 0; k < self->tableau->stages; k++) self->rates[k] = bs_stepper_vector(stepper);
+    self->weights = bs_stepper_vector(stepper);
+    self->errors = bs_stepper_vector(stepper);
+    self->work = bs_stepper_vector(stepper);
+    self->defects = bs_stepper_vector(stepper);
 }
 
 /* Fehlberg's pair of order 8 differs only between stages at equal times, so it sees no error at all
@@ -379,8 +380,8 @@ static arkode *assemble(const bs_solver_type *type, bs_tableau *tableau, bs_prob
     if (!implicit && !bs_continuous_raise(&dense, tableau)) return NULL;
     unsigned error_order = tableau->embedded_order;
     if (error_order > tableau->order) error_order = tableau->order;
-    bs_method_shape shape = {sizeof(arkode), tableau->stages + 4, tableau->order, error_order,
-                             blind};
+    bs_method_shape shape = {sizeof(arkode), tableau->stages + SHARED_VECTORS, tableau->order,
+                             error_order, blind};
     arkode *self = (arkode *)bs_stepper_new(type, &method, shape, problem);
     if (!self) return NULL;
     self->tableau = tableau;

@@ -36,8 +36,9 @@ void bs_bridge_free(bs_bridge *self) {
 
 void bs_bridge_start(bs_bridge *self, const char *name) {
     self->problem->statistics->solver = name;
-    self->problem->statistics->linear_solver = "none";
-    if (self->linear.lu) bs_sundials_linear_start(&self->linear);
+    if (self->linear.lu) bs_lu_reset(self->linear.lu);
+    self->problem->statistics->linear_solver =
+        self->linear.lu ? bs_lu_name(self->linear.lu) : "none";
     self->gamma = 0;
     self->failed = self->not_finite = false;
 }

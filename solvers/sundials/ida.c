@@ -25,8 +25,7 @@ typedef struct ida {
     bs_multistep base;
     bs_problem *problem;
     bs_residual_form form;
-    N_Vector y; /* the bridge's vector */
-    N_Vector rates, scratch_rates;
+    N_Vector y, rates, scratch_rates; /* the first is the bridge's */
     double first_step;
     bool launched;              /* IDA has been given consistent values since the restart */
     int hops;                   /* since the last step of any length */
@@ -37,15 +36,15 @@ typedef struct ida {
 
 static int residuals(double time, N_Vector y, N_Vector rates, N_Vector result, void *data) {
     ida *self = data;
-    bs_multistep *base = &self->base;
-    time = bs_smaller(time, base->bridge.limit);
+    bs_bridge *bridge = &self->base.bridge;
+    time = bs_smaller(time, bridge->limit);
     bs_status status = bs_residual_form_evaluate(&self->form, time, bs_vector_data(y),
                                                  bs_vector_data(rates), bs_vector_data(result));
-    base->bridge.not_finite = status == BS_RETRY;
+    bridge->not_finite = status == BS_RETRY;
     /* The engine traces such a value to its block from the points that it has been asked about. */
-    if (base->bridge.not_finite && !self->form.open.count)
+    if (bridge->not_finite && !self->form.open.count)
         self->problem->derivative(self->problem, time, bs_vector_data(y), bs_vector_data(result));
-    return bs_bridge_code(&base->bridge, status);
+    return bs_bridge_code(bridge, status);
 }
 
 static int jacobian(double time, double shift, N_Vector y, N_Vector rates, N_Vector unused,
@@ -103,17 +102,16 @@ static bool allocate(ida *self, bs_lu_method method, bool keeps_loops) {
 }
 
 static bool configure(ida *self, const bs_solver_options *options) {
-    bs_multistep *base = &self->base;
     /* A step of exactly half the last one can mirror it about a corner, and show no error. */
     static const double nearly_half = 0.47, nearly_quarter = 0.23;
-    void *memory = base->memory;
-    const bs_sundials_linear *linear = &base->bridge.linear;
+    void *memory = self->base.memory;
+    const bs_sundials_linear *linear = &self->base.bridge.linear;
     BS_SUNDIALS_SILENCE(IDASetErrHandlerFn, memory);
     if (options->max_order && options->max_order < BS_HIGHEST_BDF_ORDER)
         IDASetMaxOrd(memory, options->max_order);
-    for (size_t k = 0; k < self->problem->size; k++) bs_vector_data(base->scratch)[k] = 1;
+    for (size_t k = 0; k < self->problem->size; k++) bs_vector_data(self->base.scratch)[k] = 1;
     if (IDAInit(memory, residuals, 0, self->y, self->rates) || IDASetUserData(memory, self) ||
-        IDASetId(memory, base->scratch) ||
+        IDASetId(memory, self->base.scratch) ||
         IDASetLinearSolver(memory, linear->solver, linear->matrix) || IDASetJacFn(memory, jacobian))
         return false;
     IDAWFtolerances(memory, weigh);

@@ -70,8 +70,3 @@ void bs_sundials_linear_free(bs_sundials_linear *linear) {
     if (linear->matrix) SUNMatFreeEmpty(linear->matrix);
     bs_lu_free(linear->lu);
 }
-
-void bs_sundials_linear_start(bs_sundials_linear *linear) {
-    bs_lu_reset(linear->lu);
-    linear->statistics->linear_solver = bs_lu_name(linear->lu);
-}

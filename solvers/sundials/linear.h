@@ -27,5 +27,3 @@ bool bs_sundials_linear_init(bs_sundials_linear *linear, const bs_pattern *patte
                              SUNContext context);
 /* Does nothing to a zeroed struct. */
 void bs_sundials_linear_free(bs_sundials_linear *linear);
-/* Forgets earlier pivots, and names the linear solver in the statistics. */
-void bs_sundials_linear_start(bs_sundials_linear *linear);

@@ -1,21 +1,50 @@
 #include "solvers/sundials/multistep.h"
 
+#include "solvers/stepping/interpolant.h"
+
 #include <string.h>
+
+/* The content of a vector that takes only some elements of a derivative, at a cost to match. */
+typedef struct selection {
+    const uint32_t *indices;
+    size_t count;
+    double *values;
+} selection;
+
+static int combine_selected(int count, double *weights, N_Vector *terms, N_Vector z) {
+    const selection *self = z->content;
+    for (size_t i = 0; i < self->count; i++) {
+        double value = 0;
+        for (int j = 0; j < count; j++)
+            value += weights[j] * bs_vector_data(terms[j])[self->indices[i]];
+        self->values[i] = value;
+    }
+    return 0;
+}
+
+/* Only ever in place. */
+static void scale_selected(double a, N_Vector x, N_Vector z) {
+    (void)x;
+    const selection *self = z->content;
+    for (size_t i = 0; i < self->count; i++) self->values[i] *= a;
+}
 
 bool bs_multistep_init(bs_multistep *self, const bs_multistep_library *library, bs_problem *problem,
                        size_t size, bool deferred) {
     self->library = library;
     if (!bs_bridge_init(&self->bridge, problem, size, deferred)) return false;
     self->scratch = N_VClone(self->bridge.states);
-    self->selection = bs_selection_new(self->bridge.context);
-    return self->selection && !bs_vector_ran_out(self->bridge.states) &&
-           bs_landmarks_new(problem, &self->landmarks) &&
+    self->selection = N_VNewEmpty(self->bridge.context);
+    if (!self->selection) return false;
+    self->selection->ops->nvlinearcombination = combine_selected;
+    self->selection->ops->nvscale = scale_selected;
+    return !bs_vector_ran_out(self->bridge.states) && bs_landmarks_new(problem, &self->landmarks) &&
            bs_tolerance_init(&self->tolerance, problem->size);
 }
 
 void bs_multistep_free(bs_multistep *self) {
     if (self->scratch) N_VDestroy(self->scratch);
-    if (self->selection) N_VDestroy(self->selection);
+    if (self->selection) N_VFreeEmpty(self->selection);
     bs_bridge_free(&self->bridge);
     bs_tolerance_free(&self->tolerance);
     bs_landmarks_free(self->landmarks);
@@ -62,6 +91,7 @@ const double *bs_multistep_states(void *solver) {
     return bs_vector_data(((bs_multistep *)solver)->bridge.states);
 }
 
+/* Taylor's coefficients at the anchor, x^(k) * h^k / k!, moved to the step's start. */
 bs_status bs_multistep_polynomial(void *solver, const uint32_t *indices, size_t count,
                                   double *coefficients, unsigned *degree) {
     bs_multistep *self = solver;
@@ -74,8 +104,16 @@ bs_status bs_multistep_polynomial(void *solver, const uint32_t *indices, size_t 
     int order = 0;
     self->library->last_order(self->memory, &order);
     *degree = (unsigned)order;
-    bool done =
-        bs_selection_polynomial(self->selection, self->library->derivative, self->memory, *degree,
-                                self->anchor, self->time, self->end, indices, count, coefficients);
-    return done ? BS_OK : BS_FAILED;
+    selection chosen = {indices, count, coefficients};
+    self->selection->content = &chosen;
+    double factor = 1, length = self->end - self->time;
+    int flag = 0;
+    for (int k = 0; k <= order && !flag; k++, chosen.values += count) {
+        flag = self->library->derivative(self->memory, self->anchor, k, self->selection);
+        scale_selected(factor, self->selection, self->selection);
+        factor *= length / (k + 1);
+    }
+    self->selection->content = NULL;
+    bs_polynomials_rescale(coefficients, count, *degree, (self->time - self->anchor) / length, 1);
+    return flag ? BS_FAILED : BS_OK;
 }

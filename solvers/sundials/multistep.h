@@ -18,7 +18,7 @@ enum {
 
 /* What the two libraries call by different names. */
 typedef struct bs_multistep_library {
-    bs_derivative_getter *derivative;
+    int (*derivative)(void *memory, double time, int order, N_Vector result);
     int (*last_order)(void *memory, int *order);
     int (*local_errors)(void *memory, N_Vector errors);
     int out_of_memory, inaccurate, too_accurate; /* flags of a failed step */

@@ -2,7 +2,6 @@
 
 #include "engine/linear/kernels.h"
 #include "engine/support/partner.h"
-#include "solvers/stepping/interpolant.h"
 
 #include <math.h>
 #include <stdlib.h>
@@ -262,54 +261,4 @@ N_Vector bs_deferred_vector_new(size_t size, const bs_frame *frame, SUNContext c
     if (vector) *pending = (backlog){.owner = vector, .frame = frame, .size = size};
     else free(pending);
     return vector;
-}
-
-typedef struct selection {
-    const uint32_t *indices;
-    size_t count;
-    double *values;
-} selection;
-
-static int combine_selected(int count, double *weights, N_Vector *terms, N_Vector z) {
-    const selection *self = z->content;
-    for (size_t i = 0; i < self->count; i++) {
-        double value = 0;
-        for (int j = 0; j < count; j++)
-            value += weights[j] * bs_vector_data(terms[j])[self->indices[i]];
-        self->values[i] = value;
-    }
-    return 0;
-}
-
-/* Only ever in place. */
-static void scale_selected(double a, N_Vector x, N_Vector z) {
-    (void)x;
-    const selection *self = z->content;
-    for (size_t i = 0; i < self->count; i++) self->values[i] *= a;
-}
-
-N_Vector bs_selection_new(SUNContext context) {
-    N_Vector vector = N_VNewEmpty(context);
-    if (!vector) return NULL;
-    vector->ops->nvdestroy = N_VFreeEmpty;
-    vector->ops->nvlinearcombination = combine_selected;
-    vector->ops->nvscale = scale_selected;
-    return vector;
-}
-
-bool bs_selection_polynomial(N_Vector vector, bs_derivative_getter *get, void *memory,
-                             unsigned order, double anchor, double time, double end,
-                             const uint32_t *indices, size_t count, double *coefficients) {
-    selection self = {indices, count, coefficients};
-    double factor = 1;
-    bool done = true;
-    vector->content = &self;
-    for (unsigned k = 0; k <= order && done; k++, self.values += count) {
-        done = get(memory, anchor, (int)k, vector) == 0;
-        scale_selected(factor, vector, vector);
-        factor *= (end - time) / (k + 1);
-    }
-    vector->content = NULL;
-    bs_polynomials_rescale(coefficients, count, order, (time - anchor) / (end - time), 1);
-    return done;
 }
