@@ -6,6 +6,7 @@
 
 /* A run crawls if it would take this many steps at its present pace. */
 #define TOO_MANY_STEPS 5e6
+/* A switch chatters if it turns so often within one look, and never leaves its boundary. */
 enum { ENOUGH_FLIPS = 24, NEAR = 100 /* tolerances */ };
 
 void bs_crawl_reset(bs_crawl *crawl, double time) {

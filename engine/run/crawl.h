@@ -5,6 +5,7 @@
 #include "engine/evaluate/program.h"
 #include "engine/run/run.h"
 
+/* Looking at so many switches, for so many steps of each period, costs a run less than 1%. */
 enum { BS_CRAWL_PERIOD = 1 << 16, BS_CRAWL_LOOK = 512, BS_CRAWL_SWITCHES = 64 };
 
 typedef struct bs_crawl {

@@ -1,12 +1,30 @@
-/* Ends a run whose events pile up or chatter, before it hangs or goes wrong in silence. */
+/* Ends a run whose events pile up or chatter, before it hangs or goes wrong in silence. There are
+ * three signs, which docs/time.md lists for users:
+ * - a relation changes again and again in next to no time;
+ * - each of its changes drives it straight back;
+ * - an event has turned it back, yet it sinks further in, so that the event cannot fire again. */
 #include "engine/run/parts.h"
 
 enum {
-    WINDOW = 128,         /* changes of a relation over which their rate is taken */
-    CROWDED_WINDOWS = 80, /* in a row, at a rate that no run could keep up */
-    SLIDING_CHANGES = 8,  /* in a row, each of which turns the motion back */
-    STALLED_INSTANTS = 20000
+    WINDOW = 128,             /* changes of a relation over which their rate is taken */
+    CROWDED_WINDOWS = 80,     /* in a row, at a rate that no run could keep up */
+    SLIDING_CHANGES = 8,      /* in a row, each of which turns the motion back */
+    STALLED_INSTANTS = 20000, /* more than a cascade takes whose links are a rounding apart */
+    /* Probing costs a derivative, so of every so many hasty changes only one run of
+     * SLIDING_CHANGES is looked at, and not the first two, which a sharp transient may have. */
+    LOOK_PERIOD = 256,
+    FIRST_LOOK = 2 * SLIDING_CHANGES,
+    STILL_SLACKS = 8, /* a gap of so few roundings of time is none: the schedule adds two itself */
+    DRIFT_SLACKS = 1000 /* how far off a crossing may be, if the speed before it was much greater */
 };
+
+/* As shares: of the run, for a gap between changes that is hasty; of the time elapsed and of a
+ * second, for gaps at which a run would need a billion changes to get as far again. */
+static const double hasty_share = 1e-6, crowded_share = 1e-9, crowded_share_at_start = 1e-12;
+/* In tolerances: a motion that is mere rounding, and a bounce that the solver cannot resolve. */
+static const double negligible_motion = 0.1, unresolved_height = 100;
+/* A relation this near its boundary has crossed it, and not jumped, however tight the tolerance. */
+static const double least_nearness = 1e-8;
 
 enum { UNBOUNDED, TURNED_BACK, STOPPED };
 
@@ -78,11 +96,12 @@ static void lift(const bs_run *run, uint32_t relation) {
 }
 
 double bs_pileup_tolerance(const bs_settings *settings) {
-    return settings->atol > 0 ? settings->atol : 0.01 * settings->rtol;
+    static const double share_of_rtol = 0.01; /* as the defaults have it */
+    return settings->atol > 0 ? settings->atol : share_of_rtol * settings->rtol;
 }
 
 static bool is_hasty(const bs_run *run, double gap) {
-    return gap <= 1e-6 * (run->settings.stop - run->settings.start);
+    return gap <= hasty_share * (run->settings.stop - run->settings.start);
 }
 
 static bool feeds_reset(const bs_run *run, uint32_t relation) {
@@ -119,9 +138,8 @@ static bool find_motion(const bs_run *run, uint32_t index, motion *found) {
     probe(run, index, &found->argument, &slope);
     found->onward = slope * found->direction;
     double distance = bs_boundary_distance(&run->system->graph, relation, found->argument);
-    /* The speed before the event is no longer known, and may have been much greater. */
-    double reach = 1e3 * bs_time_slack(run->frame.time) * (1 + fabs(slope));
-    return distance <= fmax(bs_pileup_tolerance(&run->settings), 1e-8) + reach;
+    double reach = DRIFT_SLACKS * bs_time_slack(run->frame.time) * (1 + fabs(slope));
+    return distance <= fmax(bs_pileup_tolerance(&run->settings), least_nearness) + reach;
 }
 
 static bs_status fail_chattering(const bs_run *run, uint32_t relation, bs_error *error) {
@@ -132,14 +150,14 @@ static bs_status fail_chattering(const bs_run *run, uint32_t relation, bs_error 
                        bs_relation_name(run, relation).text);
 }
 
-/* Probing costs a derivative, so only a few of a long run of hasty changes are looked at. */
 static bool is_sliding(const bs_run *run, uint32_t relation, bool restarted) {
     history *past = &run->pileup->relations[relation];
     double gap = run->frame.time - past->last_change;
     past->last_change = run->frame.time;
     past->hasty_changes = is_hasty(run, gap) ? past->hasty_changes + 1 : 0;
     motion found;
-    bool reversed = past->hasty_changes % 256 / SLIDING_CHANGES == 2 && restarted &&
+    unsigned place = past->hasty_changes % LOOK_PERIOD;
+    bool reversed = place >= FIRST_LOOK && place < FIRST_LOOK + SLIDING_CHANGES && restarted &&
                     find_motion(run, relation, &found) && found.onward < 0;
     past->reversals = reversed ? past->reversals + 1 : 0;
     return past->reversals >= SLIDING_CHANGES;
@@ -151,8 +169,8 @@ static bool is_below_tolerance(const bs_run *run, uint32_t relation, double gap)
     if (found->scale || !feeds_reset(run, relation) || !is_hasty(run, gap)) return false;
     double argument = 0, slope = 0;
     probe(run, relation, &argument, &slope);
-    return slope != 0 &&
-           fabs(slope) * gap + fabs(argument) < 0.1 * bs_pileup_tolerance(&run->settings);
+    return slope != 0 && fabs(slope) * gap + fabs(argument) <
+                             negligible_motion * bs_pileup_tolerance(&run->settings);
 }
 
 /* Ever shorter waits come down to a rounding within one window, and the timer then sticks. */
@@ -160,7 +178,7 @@ static bool has_run_down(const bs_run *run, uint32_t relation) {
     const history *past = &run->pileup->relations[relation];
     double now = run->frame.time, gap = now - past->last_change;
     return run->system->relations.items[relation].scale && past->hasty_changes >= SLIDING_CHANGES &&
-           gap > 0 && gap <= 8 * bs_time_slack(now);
+           gap > 0 && gap <= STILL_SLACKS * bs_time_slack(now);
 }
 
 static bs_status fail_piling_up(const bs_run *run, uint32_t relation, double gap, bs_error *error) {
@@ -175,13 +193,14 @@ static bs_status check_rate(const bs_run *run, uint32_t relation, bs_error *erro
     if (++past->changes < WINDOW) return BS_OK;
     const bs_settings *settings = &run->settings;
     double now = run->frame.time, gap = (now - past->window_start) / WINDOW;
-    double crowded =
-        1e-9 * (now - settings->start) + 1e-12 * fmin(settings->stop - settings->start, 1);
+    double crowded = crowded_share * (now - settings->start) +
+                     crowded_share_at_start * fmin(settings->stop - settings->start, 1);
     past->changes = 0;
     past->window_start = now;
     if (is_below_tolerance(run, relation, gap)) past->crowded_windows += CROWDED_WINDOWS / 2;
     else past->crowded_windows = gap < crowded ? past->crowded_windows + 1 : 0;
-    if (gap == 0 || (gap > 4 * bs_time_slack(now) && past->crowded_windows < CROWDED_WINDOWS))
+    if (gap == 0 ||
+        (gap > STILL_SLACKS / 2.0 * bs_time_slack(now) && past->crowded_windows < CROWDED_WINDOWS))
         return BS_OK;
     return fail_piling_up(run, relation, gap, error);
 }
@@ -200,7 +219,7 @@ void bs_pileup_approach(bs_run *run) {
 static bool is_unresolved(const bs_run *run, const history *past, const motion *found) {
     double height = past->rebound * (run->frame.time - past->rebound_time);
     return past->approach * found->direction < 0 ||
-           (past->rebound > 0 && height < 100 * bs_pileup_tolerance(&run->settings));
+           (past->rebound > 0 && height < unresolved_height * bs_pileup_tolerance(&run->settings));
 }
 
 static void bound(const bs_run *run, uint32_t trigger, uint32_t relation) {
@@ -221,7 +240,7 @@ static void bound(const bs_run *run, uint32_t trigger, uint32_t relation) {
 
 /* Bounds the relations that made a `when` fire, if its event has turned them back. */
 static void watch_condition(const bs_run *run, uint32_t trigger) {
-    enum { MOST_NODES = 256 };
+    enum { MOST_NODES = 256 }; /* so that an event's cost has a bound, whatever its condition */
     bs_id nodes[MOST_NODES] = {run->system->triggers.items[trigger].watched};
     for (size_t k = 0, count = 1; k < count; k++) {
         const bs_node *node = &run->system->graph.nodes.items[nodes[k]];
@@ -239,7 +258,7 @@ static bs_status check_progress(const bs_run *run, bs_error *error) {
     bs_pileup *pileup = run->pileup;
     double now = run->frame.time, gap = now - pileup->last_instant;
     pileup->last_instant = now;
-    if (gap > 8 * bs_time_slack(now) + 2 * DBL_MIN) pileup->stalled = 0;
+    if (gap > STILL_SLACKS * bs_time_slack(now) + 2 * DBL_MIN) pileup->stalled = 0;
     else pileup->stalled += gap > 0;
     if (pileup->stalled < STALLED_INSTANTS + run->system->relations.count) return BS_OK;
     uint32_t trigger = run->rounds.fired.items[0];

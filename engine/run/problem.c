@@ -7,7 +7,8 @@
 
 /* A vector load would have to wait for a small tape's scalar stores. */
 static inline bool all_finite(const double *values, size_t count) {
-    if (count > 8) return bs_all_finite(values, count);
+    enum { FEW = 8 };
+    if (count > FEW) return bs_all_finite(values, count);
     double sum = 0;
     for (size_t k = 0; k < count; k++) sum += values[k] * 0;
     return sum == 0;
