@@ -1,5 +1,6 @@
 /* Which functions read a model-exchange FMU, and what each result depends on. */
 #include "blocks/fmu/exchange.h"
+#include "engine/support/sort.h"
 
 #include <stdlib.h>
 
@@ -64,11 +65,6 @@ static bs_fmu_function *add_function(planner *self, bs_fmu_reading reading, cons
     return function;
 }
 
-static int compare_columns(const void *left, const void *right) {
-    uint32_t a = *(const uint32_t *)left, b = *(const uint32_t *)right;
-    return (a > b) - (a < b);
-}
-
 /* Writes the arguments that `variable` varies with to `row`, and returns how many they are. */
 static size_t list_row(const planner *self, const bs_fmu_function *function, uint32_t variable,
                        uint32_t *row) {
@@ -89,7 +85,7 @@ static size_t list_row(const planner *self, const bs_fmu_function *function, uin
         for (uint32_t k = 0; first != BS_NONE && !repeated && k < self->layout->sizes[other]; k++)
             row[count++] = first + k;
     }
-    qsort(row, count, sizeof *row, compare_columns);
+    qsort(row, count, sizeof *row, bs_compare_indices);
     return count;
 }
 

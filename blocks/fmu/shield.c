@@ -2,6 +2,7 @@
 #include "blocks/fmu/shield.h"
 
 #include "engine/support/memory.h"
+#include "engine/support/time.h"
 
 #include <pthread.h>
 #include <setjmp.h>
@@ -55,15 +56,11 @@ static void escape(int fault) {
     siglongjmp(*this_thread.jump, 1);
 }
 
-static void wait_a_poll(void) {
-    nanosleep(&(struct timespec){.tv_nsec = 1000000000 / POLLS_A_SECOND}, NULL);
-}
-
 /* If a call is waiting for this thread, the watchdog fails that call and the thread stays here. */
 static void offer_stray(int signal) {
     if (this_thread.enrolled || gettid() == getpid()) return;
     shared.stray = signal;
-    for (int i = 0; i < 4 && shared.stray; i++) wait_a_poll();
+    for (int i = 0; i < 4 && shared.stray; i++) bs_pause(1.0 / POLLS_A_SECOND);
     if (atomic_exchange(&shared.stray, 0)) return;
     for (;;) pause();
 }
@@ -100,7 +97,7 @@ static int judge(caller *watched, unsigned long calls) {
 
 static void *watch(void *unused) {
     for (;;) {
-        wait_a_poll();
+        bs_pause(1.0 / POLLS_A_SECOND);
         pthread_mutex_lock(&shared.lock);
         for (caller *watched = shared.callers; watched; watched = watched->next) {
             unsigned long calls = watched->calls;

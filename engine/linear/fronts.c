@@ -1,6 +1,7 @@
 #include "engine/linear/fronts.h"
 
 #include "engine/support/names.h"
+#include "engine/support/sort.h"
 
 #include <stdlib.h>
 #include <string.h>
@@ -127,11 +128,6 @@ typedef struct filler {
     size_t depth, stacked;
 } filler;
 
-static int by_value(const void *left, const void *right) {
-    uint32_t a = *(const uint32_t *)left, b = *(const uint32_t *)right;
-    return (a > b) - (a < b);
-}
-
 static size_t add_row(filler *self, bs_front *front, size_t count, uint32_t position) {
     if (position < front->first + front->pivots || self->visits[position] == front->first + 1)
         return count;
@@ -142,7 +138,8 @@ static size_t add_row(filler *self, bs_front *front, size_t count, uint32_t posi
 
 static uint32_t row_within(const bs_front *front, uint32_t position) {
     if (position < front->first + front->pivots) return position - front->first;
-    const uint32_t *row = bsearch(&position, front->rows, front->others, sizeof *row, by_value);
+    const uint32_t *row =
+        bsearch(&position, front->rows, front->others, sizeof *row, bs_compare_indices);
     return (uint32_t)(bs_padded(front->pivots) + (size_t)(row - front->rows));
 }
 
@@ -157,7 +154,7 @@ static void list_rows(filler *self, const planner *plan, bs_front *front) {
     for (size_t c = 0; c < front->children; c++)
         for (size_t k = 0; k < children[c]->others; k++)
             count = add_row(self, front, count, children[c]->rows[k]);
-    qsort(front->rows, count, sizeof *front->rows, by_value);
+    qsort(front->rows, count, sizeof *front->rows, bs_compare_indices);
     while (count % BS_TILE) front->rows[count++] = (uint32_t)self->fronts->spare;
     for (size_t c = 0; c < front->children; c++) {
         for (size_t k = 0; k < children[c]->others; k++)

@@ -39,3 +39,8 @@ bs_status bs_lu_factor(bs_lu *lu, const double *values);
 bool bs_lu_solve(bs_lu *lu, double *vector);
 /* For GMRES: the reciprocal of each unknown's tolerance, read at every solve. NULL: all 1. */
 void bs_lu_set_weights(bs_lu *lu, const double *weights);
+
+/* A dense LU of up to so many rows fits on the stack, and is cheap beside a loop's solution. */
+enum { BS_LARGEST_DETERMINANT = 24 };
+/* 1 or -1; 0 if the real matrix is singular or not finite. It has at most that many rows. */
+int bs_determinant_sign(const bs_pattern *pattern, const double *values);

@@ -1,5 +1,7 @@
 #include "engine/linearize/transfer.h"
 
+#include "engine/support/sort.h"
+
 #include <stdlib.h>
 
 enum { POINTS_PER_DECADE = 40, MOST_RESONANCES = 200, MOST_RESPONSES = 50000000 };
@@ -125,11 +127,6 @@ static band choose_band(const bs_linear_model *model, const bs_cut *cut, double 
     return range;
 }
 
-static int compare_frequencies(const void *left, const void *right) {
-    double a = *(const double *)left, b = *(const double *)right;
-    return (a > b) - (a < b);
-}
-
 bool bs_choose_frequencies(const bs_linear_model *model, const bs_cut *cut, double margin,
                            bs_frequencies *frequencies) {
     static const double offsets[] = {-4, -1.5, -0.5, -0.05, 0.5, 1.5, 4};
@@ -149,7 +146,7 @@ bool bs_choose_frequencies(const bs_linear_model *model, const bs_cut *cut, doub
         for (size_t j = 0; j < BS_COUNT(offsets); j++)
             frequencies->items[frequencies->count++] = centre + offsets[j] * width;
     }
-    qsort(frequencies->items, frequencies->count, sizeof(double), compare_frequencies);
+    qsort(frequencies->items, frequencies->count, sizeof(double), bs_compare_doubles);
     size_t kept = 1;
     for (size_t k = 1; k < frequencies->count; k++)
         if (frequencies->items[k] > frequencies->items[kept - 1] * (1 + 1e-9))

@@ -1,21 +1,11 @@
-/* Strong components, by Tarjan's method with a stack of its own. */
+/* The strong components of the graph that is being closed, which are its cycles, and their levels.
+ */
+#include "engine/support/components.h"
 #include "engine/structure/closing.h"
-
-#include <stdlib.h>
-
-typedef struct visit {
-    bs_id node;
-    uint32_t next_edge, number;
-} visit;
 
 typedef struct component_search {
     bs_closing *closing;
     bs_edges edges;
-    uint32_t *lowest; /* [nodes] 0: not seen; BS_NONE: in a finished component */
-    visit *path;      /* [nodes] */
-    bs_id *waiting;   /* [nodes] */
-    size_t depth, waiting_count;
-    uint32_t seen;
 } component_search;
 
 static const bs_id *edges_of(const bs_closing *closing, bs_id id, bs_edges edges, size_t *count) {
@@ -27,60 +17,30 @@ static const bs_id *edges_of(const bs_closing *closing, bs_id id, bs_edges edges
     return &closing->residuals.items[closing->variables.items[node->a].residual].node;
 }
 
-static void enter(component_search *search, bs_id id) {
-    search->lowest[id] = ++search->seen;
-    search->path[search->depth++] = (visit){id, 0, search->seen};
-    search->waiting[search->waiting_count++] = id;
+BS_INLINE const bs_id *follow(void *data, bs_id id, size_t *count) {
+    const component_search *search = data;
+    return edges_of(search->closing, id, search->edges, count);
 }
 
-static void finish_component(component_search *search, bs_id root) {
-    bs_closing *closing = search->closing;
-    bs_id id = 0;
-    do {
-        id = search->waiting[--search->waiting_count];
-        search->lowest[id] = BS_NONE;
-        bs_fact_of(closing, id)->component = (uint32_t)closing->starts.count - 1;
-        closing->order.items[closing->order.count++] = id;
-    } while (id != root);
-    closing->starts.items[closing->starts.count++] = (uint32_t)closing->order.count;
-}
-
-static void search_from(component_search *search, bs_id root) {
-    uint32_t *lowest = search->lowest;
-    for (enter(search, root); search->depth;) {
-        visit *top = &search->path[search->depth - 1];
-        size_t count = 0;
-        const bs_id *next = edges_of(search->closing, top->node, search->edges, &count);
-        for (; top->next_edge < count && lowest[next[top->next_edge]]; top->next_edge++)
-            if (lowest[next[top->next_edge]] < lowest[top->node])
-                lowest[top->node] = lowest[next[top->next_edge]];
-        if (top->next_edge < count) {
-            enter(search, next[top->next_edge]);
-            continue;
-        }
-        search->depth--;
-        if (lowest[top->node] == top->number) finish_component(search, top->node);
+BS_INLINE void add_component(void *data, const bs_id *members, size_t count) {
+    bs_closing *closing = ((component_search *)data)->closing;
+    while (count--) {
+        bs_fact_of(closing, members[count])->component = (uint32_t)closing->starts.count - 1;
+        closing->order.items[closing->order.count++] = members[count];
     }
+    closing->starts.items[closing->starts.count++] = (uint32_t)closing->order.count;
 }
 
 bs_status bs_find_components(bs_closing *closing, bs_edges edges) {
     BS_TRY(bs_closing_status(closing));
     size_t count = closing->graph->nodes.count;
-    component_search search = {.closing = closing,
-                               .edges = edges,
-                               .lowest = calloc(count, sizeof(uint32_t)),
-                               .path = malloc(count * sizeof(visit)),
-                               .waiting = malloc(count * sizeof(bs_id))};
-    if (search.lowest && search.path && search.waiting && BS_RESERVE(closing->order, count) &&
-        BS_RESERVE(closing->starts, count + 1)) {
+    if (BS_RESERVE(closing->order, count) && BS_RESERVE(closing->starts, count + 1)) {
         closing->order.count = closing->starts.items[0] = 0;
         closing->starts.count = 1;
-        for (bs_id id = 0; id < count; id++)
-            if (!search.lowest[id]) search_from(&search, id);
-    } else closing->graph->failed = true;
-    free(search.lowest);
-    free(search.path);
-    free(search.waiting);
+        if (bs_strong_components(count, follow, add_component, &(component_search){closing, edges}))
+            return BS_OK;
+    }
+    closing->graph->failed = true;
     return bs_closing_status(closing);
 }
 

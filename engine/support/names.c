@@ -1,5 +1,7 @@
 #include "engine/support/names.h"
 
+#include "engine/support/hash.h"
+
 #include <stdio.h>
 #include <string.h>
 
@@ -33,9 +35,9 @@ uint32_t bs_choice_index(const char *choices, const char *word) {
 }
 
 static uint32_t hash_name(const char *name) {
-    uint64_t hash = 0xcbf29ce484222325U;
-    for (; *name; name++) hash = (hash ^ (unsigned char)*name) * 0x100000001b3U;
-    return (uint32_t)(hash ^ hash >> 32);
+    uint64_t hash = 0;
+    for (; *name; name++) hash = bs_hash_word(hash, (unsigned char)*name);
+    return (uint32_t)hash;
 }
 
 static struct bs_name_entry *find_entry(const bs_name_map *map, const char *name, uint32_t hash) {
@@ -89,19 +91,30 @@ static size_t edit_distance(const char *left, const char *right) {
     return table[rows % 3][columns];
 }
 
-void bs_suggestion_offer(bs_suggestion *suggestion, const char *known) {
+/* An abbreviation counts as two edits at most, however much it leaves out. */
+static void offer(bs_suggestion *suggestion, const char *known, bool wins_tie) {
     size_t distance = edit_distance(suggestion->wanted, known);
     size_t shared = common_length(suggestion->wanted, known);
     bool abbreviates = shared >= 3 && (!suggestion->wanted[shared] || !known[shared]);
     if (abbreviates) distance = least(distance, 2);
-    if (suggestion->best && distance >= suggestion->distance) return;
+    if (suggestion->best && distance >= suggestion->distance + wins_tie) return;
     suggestion->best = known;
     suggestion->distance = distance;
 }
 
+void bs_suggestion_offer(bs_suggestion *suggestion, const char *known) {
+    offer(suggestion, known, false);
+}
+
+/* Of equally near names the one with the lowest index wins, wherever their hashes put them. */
 void bs_suggestion_offer_map(bs_suggestion *suggestion, const bs_name_map *known) {
-    for (size_t k = 0; k < known->capacity; k++)
-        if (known->entries[k].name) bs_suggestion_offer(suggestion, known->entries[k].name);
+    uint32_t best_index = 0;
+    for (size_t k = 0; k < known->capacity; k++) {
+        struct bs_name_entry entry = known->entries[k];
+        if (!entry.name) continue;
+        offer(suggestion, entry.name, entry.index < best_index);
+        if (suggestion->best == entry.name) best_index = entry.index;
+    }
 }
 
 const char *bs_suggestion_text(bs_suggestion *suggestion) {

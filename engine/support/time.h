@@ -26,3 +26,8 @@ static inline double bs_clock_seconds(clockid_t clock) {
 }
 
 static inline double bs_wall_clock(void) { return bs_clock_seconds(CLOCK_MONOTONIC); }
+
+/* For less than a second. A signal may cut it short. */
+static inline void bs_pause(double seconds) {
+    nanosleep(&(struct timespec){.tv_nsec = (long)(seconds * 1e9)}, NULL);
+}

@@ -28,10 +28,11 @@ static void deliver(bs_crew *crew, bs_outcome *outcome) {
     }
 }
 
-static void *work(void *data) {
+static void work(void *data, size_t part, unsigned thread) {
+    (void)thread;
     bs_crew *crew = data;
+    bs_worker *worker = crew->workers[part];
     pthread_mutex_lock(&crew->lock);
-    bs_worker *worker = crew->workers[crew->claimed++];
     while (!crew->stopping) {
         if (crew->starved || !has_work(crew)) {
             pthread_cond_signal(&crew->has_news);
@@ -47,7 +48,6 @@ static void *work(void *data) {
         deliver(crew, outcome);
     }
     pthread_mutex_unlock(&crew->lock);
-    return NULL;
 }
 
 static void init_signals(bs_crew *crew) {
@@ -65,16 +65,15 @@ bs_status bs_crew_start(bs_crew *crew, const bs_study *study, const uint8_t *kno
     *crew = (bs_crew){.study = study, .known = known};
     init_signals(crew);
     crew->workers = calloc(jobs + 1, sizeof(bs_worker *));
-    crew->threads = calloc(jobs, sizeof *crew->threads);
-    if (!crew->workers || !crew->threads) return bs_out_of_memory(error);
+    crew->pool = bs_pool_new(jobs, 0);
+    if (!crew->workers || !crew->pool) return bs_out_of_memory(error);
     for (size_t k = 0; k < jobs; k++) {
         crew->workers[k] = bs_worker_new(crew);
         if (!crew->workers[k]) return bs_out_of_memory(error);
     }
     /* Fewer threads give the same results, so any number but none will do. */
-    while (crew->thread_count < jobs &&
-           !pthread_create(&crew->threads[crew->thread_count], NULL, work, crew))
-        crew->thread_count++;
+    crew->thread_count = bs_pool_helpers(crew->pool);
+    bs_pool_start(crew->pool, work, crew, crew->thread_count);
     return crew->thread_count ? BS_OK : bs_fail(error, "cannot start a thread; end other programs");
 }
 
@@ -85,8 +84,9 @@ void bs_crew_stop(bs_crew *crew) {
     for (size_t k = 0; k < crew->thread_count; k++) bs_worker_interrupt(crew->workers[k]);
     pthread_cond_broadcast(&crew->has_work);
     pthread_mutex_unlock(&crew->lock);
-    for (; crew->thread_count; crew->thread_count--)
-        pthread_join(crew->threads[crew->thread_count - 1], NULL);
+    bs_pool_free(crew->pool);
+    crew->pool = NULL;
+    crew->thread_count = 0;
 }
 
 void bs_crew_free(bs_crew *crew) {
@@ -96,7 +96,6 @@ void bs_crew_free(bs_crew *crew) {
     for (size_t k = 0; k < crew->finished.count; k++) free(crew->finished.items[k]);
     free(crew->finished.items);
     free(crew->workers);
-    free(crew->threads);
     pthread_cond_destroy(&crew->has_news);
     pthread_cond_destroy(&crew->has_work);
     pthread_mutex_destroy(&crew->lock);
@@ -139,8 +138,4 @@ bs_crew_state bs_crew_collect(bs_crew *crew, double seconds, bs_outcomes *outcom
     crew->finished = empty;
     pthread_mutex_unlock(&crew->lock);
     return state;
-}
-
-void bs_pause(double seconds) {
-    nanosleep(&(struct timespec){.tv_nsec = (long)(seconds * 1e9)}, NULL);
 }

@@ -1,6 +1,8 @@
 /* The threads of one process, which take runs from a range of positions and return outcomes. */
 #pragma once
 
+#include "engine/support/pool.h"
+#include "engine/support/time.h"
 #include "engine/sweep/study.h"
 
 #include <pthread.h>
@@ -21,8 +23,8 @@ typedef struct bs_crew {
     pthread_mutex_t lock;
     pthread_cond_t has_work, has_news;
     bs_worker **workers;
-    pthread_t *threads;
-    size_t thread_count, claimed, busy;
+    bs_pool *pool; /* each helper serves one worker, until the crew stops */
+    size_t thread_count, busy;
     uint64_t next, end;
     bs_outcomes finished;
     bs_crew_state reported;
@@ -46,8 +48,6 @@ uint64_t bs_crew_share(bs_crew *crew, uint64_t most, size_t sharers, uint64_t *f
 /* Waits for at most `seconds`, or until the state changes. Then it swaps the empty `outcomes` for
  * those finished so far. */
 bs_crew_state bs_crew_collect(bs_crew *crew, double seconds, bs_outcomes *outcomes);
-
-void bs_pause(double seconds);
 
 /* ---- worker.c: one thread's model and run ---- */
 

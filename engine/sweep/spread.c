@@ -1,5 +1,6 @@
 /* The page that shows how far a sweep's runs lie apart. */
 #include "engine/results/page.h"
+#include "engine/support/sort.h"
 #include "engine/sweep/ledger.h"
 
 #include <inttypes.h>
@@ -91,17 +92,12 @@ typedef struct drawing {
     size_t runs, sketched_runs;
 } drawing;
 
-static int compare(const void *left, const void *right) {
-    double a = *(const double *)left, b = *(const double *)right;
-    return (a > b) - (a < b);
-}
-
 /* Sorts those of values[k * stride] that are finite into d->sorted, and returns how many. */
 static size_t sort_values(const drawing *d, const double *values, size_t count, size_t stride) {
     size_t kept = 0;
     for (size_t k = 0; k < count; k++)
         if (isfinite(values[k * stride])) d->sorted[kept++] = values[k * stride];
-    qsort(d->sorted, kept, sizeof(double), compare);
+    qsort(d->sorted, kept, sizeof(double), bs_compare_doubles);
     return kept;
 }
 

@@ -2,7 +2,6 @@
 #include "engine/sweep/ledger.h"
 #include "engine/sweep/ranks.h"
 
-#include <sched.h>
 #include <stdlib.h>
 
 /* How long finished runs may wait to be written, and another rank for its answer. */
@@ -20,10 +19,8 @@ typedef struct sweep {
 /* A launcher starts a rank on each core, so each has one thread unless it is told otherwise. */
 static size_t count_jobs(const bs_study *study) {
     enum { MOST_JOBS = 4096 };
-    cpu_set_t cores;
     size_t jobs = study->asked->jobs;
-    if (!jobs && !study->asked->link && !sched_getaffinity(0, sizeof cores, &cores))
-        jobs = (size_t)CPU_COUNT(&cores);
+    if (!jobs && !study->asked->link) jobs = bs_processors();
     if (jobs > study->count) jobs = study->count;
     return jobs > MOST_JOBS ? MOST_JOBS : jobs ? jobs : 1;
 }

@@ -11,8 +11,8 @@
 
 #include "engine/linear/lu.h"
 #include "engine/run/master.h"
+#include "engine/support/pool.h"
 #include "solvers/cosim/options.h"
-#include "solvers/cosim/pool.h"
 #include "solvers/cosim/wiring.h"
 
 /* Where slaves save their states. */

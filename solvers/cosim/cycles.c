@@ -1,64 +1,29 @@
-/* The cycles among slaves, by Tarjan's method, and the outputs at which each is cut open. */
+/* The cycles among slaves, and the outputs at which each is cut open. */
+#include "engine/support/components.h"
+#include "engine/support/sort.h"
 #include "solvers/cosim/wiring.h"
-
-#include <stdlib.h>
-
-typedef struct visit {
-    uint32_t number, lowest; /* from 1 */
-    uint32_t caller, next_read;
-    uint32_t cycle; /* from 1, once it has one */
-} visit;
 
 typedef struct search {
     bs_cosim_wiring *wiring;
-    visit *visits;
-    uint32_t *stack;
-    uint32_t depth, visited, placed;
+    uint32_t **sources; /* [slaves][reads] the slave that each read is from */
+    uint32_t *cycle_of; /* [slaves] */
+    size_t placed;
 } search;
 
-static int compare_slaves(const void *left, const void *right) {
-    uint32_t a = *(const uint32_t *)left, b = *(const uint32_t *)right;
-    return (a > b) - (a < b);
+static const uint32_t *sources_of(void *data, uint32_t slave, size_t *count) {
+    const search *self = data;
+    *count = self->wiring->slaves[slave].reads.count;
+    return self->sources[slave];
 }
 
-static void enter(search *self, uint32_t slave, uint32_t caller) {
-    self->visited++;
-    self->visits[slave] = (visit){self->visited, self->visited, caller, 0, 0};
-    self->stack[self->depth++] = slave;
-}
-
-static void close_cycle(search *self, uint32_t root) {
+static void add_cycle(void *data, const uint32_t *members, size_t count) {
+    search *self = data;
     bs_cosim_wiring *wiring = self->wiring;
-    bs_cosim_cycle *cycle = &wiring->cycles[wiring->cycle_count++];
-    cycle->first = self->placed;
-    for (uint32_t slave = BS_NONE; slave != root; cycle->count++) {
-        slave = self->stack[--self->depth];
-        self->visits[slave].cycle = (uint32_t)wiring->cycle_count;
-        wiring->order[self->placed++] = slave;
-    }
-    qsort(wiring->order + cycle->first, cycle->count, sizeof *wiring->order, compare_slaves);
-}
-
-static void search_from(search *self, uint32_t slave) {
-    enter(self, slave, BS_NONE);
-    while (slave != BS_NONE) {
-        visit *here = &self->visits[slave];
-        const bs_indices *reads = &self->wiring->slaves[slave].reads;
-        if (here->next_read < reads->count) {
-            uint32_t source = self->wiring->owners[reads->items[here->next_read]];
-            const visit *there = &self->visits[source];
-            if (!there->number) {
-                enter(self, source, slave);
-                slave = source;
-                continue;
-            }
-            if (!there->cycle && there->lowest < here->lowest) here->lowest = there->lowest;
-            here->next_read++;
-            continue;
-        }
-        if (here->lowest == here->number) close_cycle(self, slave);
-        slave = here->caller;
-    }
+    uint32_t *order = memcpy(wiring->order + self->placed, members, count * sizeof *members);
+    qsort(order, count, sizeof *order, bs_compare_indices);
+    for (size_t i = 0; i < count; i++) self->cycle_of[members[i]] = (uint32_t)wiring->cycle_count;
+    wiring->cycles[wiring->cycle_count++] = (bs_cosim_cycle){.first = self->placed, .count = count};
+    self->placed += count;
 }
 
 static bool cut(search *self, bs_cosim_cycle *cycle, bool *taken) {
@@ -74,7 +39,7 @@ static bool cut(search *self, bs_cosim_cycle *cycle, bool *taken) {
         for (size_t k = 0; k < reads->count; k++) {
             uint32_t output = reads->items[k], source = wiring->owners[output];
             if (taken[output] || source < members[i] ||
-                self->visits[source].cycle != self->visits[members[i]].cycle)
+                self->cycle_of[source] != self->cycle_of[members[i]])
                 continue;
             bs_indices *list =
                 wiring->kinds[output] == BS_SLAVE_EXACT ? &cycle->exact : &cycle->real;
@@ -88,13 +53,19 @@ static bool cut(search *self, bs_cosim_cycle *cycle, bool *taken) {
 bool bs_cosim_find_cycles(bs_cosim_wiring *wiring) {
     bs_arena *arena = &wiring->arena;
     size_t count = wiring->slave_count;
-    search self = {wiring, BS_NEW(arena, visit, count), .stack = BS_NEW(arena, uint32_t, count)};
+    search self = {wiring, BS_NEW(arena, uint32_t *, count), BS_NEW(arena, uint32_t, count), 0};
     bool *taken = BS_NEW(arena, bool, wiring->output_count);
     wiring->cycles = BS_NEW(arena, bs_cosim_cycle, count);
     wiring->order = BS_NEW(arena, uint32_t, count);
-    if (!self.visits || !self.stack || !taken || !wiring->cycles || !wiring->order) return false;
-    for (uint32_t i = 0; i < count; i++)
-        if (!self.visits[i].number) search_from(&self, i);
+    if (!self.sources || !self.cycle_of || !taken || !wiring->cycles || !wiring->order)
+        return false;
+    for (size_t i = 0; i < count; i++) {
+        const bs_indices *reads = &wiring->slaves[i].reads;
+        if (!(self.sources[i] = BS_NEW(arena, uint32_t, reads->count))) return false;
+        for (size_t k = 0; k < reads->count; k++)
+            self.sources[i][k] = wiring->owners[reads->items[k]];
+    }
+    if (!bs_strong_components(count, sources_of, add_cycle, &self)) return false;
     for (size_t i = 0; i < wiring->cycle_count; i++)
         if (!cut(&self, &wiring->cycles[i], taken)) return false;
     return true;

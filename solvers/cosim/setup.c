@@ -176,7 +176,7 @@ static bs_status build(bs_cosim *self, bs_error *error) {
     choose_schedule(self);
     size_t threads = self->options.threads, count = self->wiring.slave_count;
     bool has_pool = self->options.method == BS_JACOBI && threads > 1;
-    if (has_pool) self->pool = bs_pool_new(threads < count ? threads : count);
+    if (has_pool) self->pool = bs_pool_new((threads < count ? threads : count) - 1, 0);
     self->first_outputs = BS_NEW(&self->arena, double, self->active.count);
     self->slopes = BS_NEW(&self->arena, double, 2 * self->active.count);
     self->left_limits = BS_NEW(&self->arena, double, self->wiring.watchers.count);

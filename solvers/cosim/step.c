@@ -182,7 +182,8 @@ static bs_status step_cycles(bs_cosim *self, bs_cosim_span *span, bs_error *erro
     return BS_OK;
 }
 
-static void step_apart(void *master, size_t index) {
+static void step_apart(void *master, size_t index, unsigned worker) {
+    (void)worker;
     bs_cosim_member *member = &((bs_cosim *)master)->members[index];
     member->status = member->slave->type->step(member->self, &member->step, member->error);
 }
@@ -191,7 +192,7 @@ static void step_apart(void *master, size_t index) {
 static void step_and_time(bs_cosim *self) {
     double first = bs_clock_seconds(CLOCK_THREAD_CPUTIME_ID), last = first, longest = 0;
     for (size_t i = 0; i < self->wiring.slave_count; i++) {
-        step_apart(self, i);
+        step_apart(self, i, 0);
         double now = bs_clock_seconds(CLOCK_THREAD_CPUTIME_ID);
         longest = fmax(longest, now - last);
         last = now;
@@ -199,9 +200,9 @@ static void step_and_time(bs_cosim *self) {
     if (self->timed_steps++) self->spare_seconds += last - first - longest;
     if (self->timed_steps <= TIMED_STEPS || self->spare_seconds < TIMED_STEPS * HAND_OVER_SECONDS)
         return;
-    size_t threads = bs_pool_processors();
+    size_t threads = bs_processors();
     if (threads > self->wiring.slave_count) threads = self->wiring.slave_count;
-    if (threads > 1) self->pool = bs_pool_new(threads);
+    if (threads > 1) self->pool = bs_pool_new(threads - 1, 0);
 }
 
 static bs_status step_jacobi(bs_cosim *self, const bs_cosim_span *span, bs_error *error) {
@@ -213,7 +214,7 @@ static bs_status step_jacobi(bs_cosim *self, const bs_cosim_span *span, bs_error
     if (self->pool) bs_pool_run(self->pool, step_apart, self, count);
     else if (!self->options.threads && self->timed_steps <= TIMED_STEPS) step_and_time(self);
     else
-        for (size_t i = 0; i < count; i++) step_apart(self, i);
+        for (size_t i = 0; i < count; i++) step_apart(self, i, 0);
     const bs_cosim_member *failed = NULL;
     for (const bs_cosim_member *member = self->members; member < self->members + count; member++) {
         self->has_news |= member->step.has_news;

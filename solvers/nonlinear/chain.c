@@ -121,6 +121,13 @@ static bool is_singular(bs_nonlinear *solver, const double *x) {
     return solver->matrix.singular;
 }
 
+/* The sign of the Jacobian's determinant changes where a solution passes a singularity. */
+static int orientation(bs_nonlinear *solver, const double *x) {
+    bool known = solver->size <= BS_LARGEST_DETERMINANT &&
+                 solver->equations->jacobian(solver->equations, x, solver->values) == BS_OK;
+    return known ? bs_determinant_sign(solver->equations->pattern, solver->values) : 0;
+}
+
 static void divide(bs_nonlinear *solver, double *vector) {
     bs_matrix_solve(&solver->matrix, vector);
 }
@@ -343,7 +350,7 @@ const bs_nonlinear_type bs_nonlinear_chain = {
     .track = track_path,
     .follow = follow,
     .is_singular = is_singular,
-    .orientation = bs_nonlinear_orientation,
+    .orientation = orientation,
     .factor = factor,
     .divide = divide,
 };

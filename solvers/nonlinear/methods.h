@@ -1,8 +1,8 @@
 /* The methods for r(x) = 0, and what they share. */
 #pragma once
 
+#include "engine/linear/matrix.h"
 #include "engine/loops/nonlinear.h"
-#include "solvers/nonlinear/matrix.h"
 
 #include <math.h>
 #include <string.h>
@@ -64,8 +64,6 @@ bs_status bs_newton_homotopy(bs_nonlinear *solver, double *x);
 bs_status bs_bracket(bs_nonlinear *solver, double *x);
 /* Follows the dynamics of equations->rates in ever longer implicit Euler steps. */
 bs_status bs_pseudo_transient(bs_nonlinear *solver, double *x);
-
-int bs_nonlinear_orientation(bs_nonlinear *solver, const double *x);
 
 bool bs_hybrid_is_available(void);
 void bs_hybrid_release(bs_nonlinear *solver);

@@ -34,9 +34,7 @@ typedef struct suite {
     bool *done; /* [count] */
     size_t count, started, printed;
     size_t totals[BS_MALFORMED + 1];
-    size_t working;
     pthread_mutex_t lock;
-    pthread_cond_t finished;
 } suite;
 
 typedef struct worker {
@@ -159,38 +157,35 @@ static void *work(void *data) {
         while (all->printed < all->count && all->done[all->printed])
             print_test(all, &all->tests[all->printed++]);
     }
-    all->working--;
-    pthread_cond_signal(&all->finished);
     pthread_mutex_unlock(&all->lock);
     return NULL;
 }
 
-/* With the lock held, waits for the workers and passes an interrupt on to their runs. */
+/* Waits for the workers, and meanwhile passes an interrupt on to their runs. */
 static void supervise(suite *all, const worker *workers, size_t count) {
-    while (all->working) {
+    for (size_t joined = 0; joined < count;) {
         struct timespec until;
         clock_gettime(CLOCK_REALTIME, &until);
         until.tv_nsec += POLL_NANOSECONDS;
         until = (struct timespec){until.tv_sec + until.tv_nsec / SECOND, until.tv_nsec % SECOND};
-        pthread_cond_timedwait(&all->finished, &all->lock, &until);
+        joined += pthread_timedjoin_np(workers[joined].thread, NULL, &until) == 0;
+        pthread_mutex_lock(&all->lock);
         for (size_t k = 0; k < count && was_interrupted(); k++)
             if (workers[k].run) bs_run_interrupt(workers[k].run);
+        pthread_mutex_unlock(&all->lock);
     }
 }
 
+/* The library's pool is not public, so the command starts plain threads, as any program would. */
 static bs_status run_all(suite *all, size_t jobs, bs_error *error) {
     worker workers[MOST_JOBS];
     size_t count = 0;
     catch_interrupts(NULL);
-    pthread_mutex_lock(&all->lock);
     for (; count < jobs && count < all->count && count < MOST_JOBS; count++) {
         workers[count] = (worker){.all = all};
         if (pthread_create(&workers[count].thread, NULL, work, &workers[count]) != 0) break;
     }
-    all->working = count;
     supervise(all, workers, count);
-    pthread_mutex_unlock(&all->lock);
-    for (size_t k = 0; k < count; k++) pthread_join(workers[k].thread, NULL);
     return count ? BS_OK : complain(error, BS_FAILED, "cannot start a thread");
 }
 
@@ -245,8 +240,7 @@ static bs_status run_suite(suite *all, bs_error *error) {
 static bs_status test_main(const arguments *given, bs_error *error) {
     suite all = {.given = given,
                  .test = {.update = option_text(given, "--update") != NULL},
-                 .lock = PTHREAD_MUTEX_INITIALIZER,
-                 .finished = PTHREAD_COND_INITIALIZER};
+                 .lock = PTHREAD_MUTEX_INITIALIZER};
     bs_status status = run_suite(&all, error);
     for (size_t k = 0; k < all.count; k++) {
         free(all.tests[k].path);

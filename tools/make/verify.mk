@@ -4,7 +4,7 @@
 
 FUZZ_SECONDS ?= 5
 FUZZ_TARGETS ?= $(basename $(notdir $(wildcard tests/fuzz/*.c)))
-THREAD_TESTS ?= evaluate/test_partner evaluate/test_tape run/test_stepping sweep/test_sweep
+THREAD_TESTS ?= utilities/test_pool evaluate/test_tape run/test_stepping sweep/test_sweep
 TIDY_SOURCES ?= $(call sources,engine blocks solvers tools tests models)
 
 .PHONY: tidy fuzz fuzz-all test-threads test-threads-here

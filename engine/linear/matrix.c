@@ -1,4 +1,4 @@
-#include "solvers/nonlinear/matrix.h"
+#include "engine/linear/matrix.h"
 
 #include "engine/linear/kernels.h"
 

@@ -1,0 +1,16 @@
+/* Plain numbers in rising order, as qsort and bsearch want them compared. */
+#pragma once
+
+#include <stdint.h>
+
+/* Of uint32_t. */
+static inline int bs_compare_indices(const void *left, const void *right) {
+    uint32_t a = *(const uint32_t *)left, b = *(const uint32_t *)right;
+    return (a > b) - (a < b);
+}
+
+/* Neither may be NaN. */
+static inline int bs_compare_doubles(const void *left, const void *right) {
+    double a = *(const double *)left, b = *(const double *)right;
+    return (a > b) - (a < b);
+}
