@@ -1,17 +1,6 @@
 /* Blocks that users write formulas in: `equations`, `expression` and `constraint`. */
 #include "blocks/equations.h"
 
-typedef bs_signal variable_maker(bs_builder *builder, const char *name, bs_signal start);
-
-static void make_all(bs_builder *builder, bs_bindings names, variable_maker *make,
-                     bs_signal *locals) {
-    for (size_t k = 0; k < names.count; k++) {
-        const bs_binding *name = &names.items[k];
-        locals[name->local] =
-            make(builder, name->name, bs_instant_value(builder, name->formula, locals));
-    }
-}
-
 static void evaluate_all(bs_builder *builder, bs_bindings variables, bs_signal *locals) {
     for (size_t k = 0; k < variables.count; k++)
         locals[variables.items[k].local] =
@@ -178,9 +167,9 @@ static void equations(bs_builder *builder) {
     const bs_equation_set *set = bs_prepared(builder);
     bs_signal *locals = bs_new_locals(builder, set->local_count), *views = NULL;
     if (!locals) return;
-    make_all(builder, set->discretes, bs_discrete, locals);
-    make_all(builder, set->states, bs_state, locals);
-    make_all(builder, set->unknowns, bs_unknown, locals);
+    bs_make_variables(builder, set->discretes, bs_discrete, locals);
+    bs_make_variables(builder, set->states, bs_state, locals);
+    bs_make_variables(builder, set->unknowns, bs_unknown, locals);
     if (set->samples) {
         views = bs_builder_scratch(builder, set->local_count, sizeof *views);
         if (!views) return;

@@ -53,11 +53,10 @@ typedef struct root_list {
 
 static void prepare_roots(bs_setup *setup, const bs_value *given, root_list *list) {
     if (!given) return;
-    bool is_list = given->kind == BS_VALUE_LIST;
-    list->count = is_list ? given->count : 1;
+    list->count = bs_item_count(given);
     list->items = bs_setup_allocate(setup, list->count, sizeof *list->items);
     for (size_t k = 0; list->items && k < list->count; k++) {
-        const bs_value *item = is_list ? given->items[k] : given;
+        const bs_value *item = bs_item_at(given, k);
         if (item->kind != BS_VALUE_LIST) {
             list->items[k].real = bs_setup_formula(setup, item, NULL);
         } else if (item->count == 2) {

@@ -1,17 +1,19 @@
 #include "blocks/locals.h"
 
+/* A NULL `name` is a copy that failed. */
+static void remap(bs_locals *scope, const char *name, uint32_t local) {
+    if (name && bs_name_map_put(&scope->map, bs_setup_scratch(scope->setup), name, local)) return;
+    bs_error error = {0};
+    bs_out_of_memory(&error);
+    bs_setup_report(scope->setup, &error);
+}
+
 static uint32_t add_local(bs_locals *scope, const char *name, bs_place place) {
-    bs_arena *scratch = bs_setup_scratch(scope->setup);
-    const char *copy = bs_arena_copy(scratch, name);
     if (strcmp(name, "t") == 0)
         bs_setup_refuse(scope->setup, place, "'t' is reserved for the time; choose another name");
     if (bs_name_map_get(&scope->map, name) != BS_NONE)
         bs_setup_refuse(scope->setup, place, "it defines '%s' twice; rename one of them", name);
-    if (!copy || !bs_name_map_put(&scope->map, scratch, copy, (uint32_t)scope->count)) {
-        bs_error error = {0};
-        bs_out_of_memory(&error);
-        bs_setup_report(scope->setup, &error);
-    }
+    remap(scope, bs_arena_copy(bs_setup_scratch(scope->setup), name), (uint32_t)scope->count);
     return (uint32_t)scope->count++;
 }
 
@@ -69,13 +71,6 @@ bs_bindings bs_locals_declare_all(bs_locals *scope, const bs_value *object, cons
 
 const bs_formula *bs_locals_formula(bs_locals *scope, const bs_value *value) {
     return bs_setup_formula(scope->setup, value, &scope->map);
-}
-
-static void remap(bs_locals *scope, const char *name, uint32_t local) {
-    if (bs_name_map_put(&scope->map, bs_setup_scratch(scope->setup), name, local)) return;
-    bs_error error = {0};
-    bs_out_of_memory(&error);
-    bs_setup_report(scope->setup, &error);
 }
 
 void bs_locals_parse(bs_locals *scope, bs_bindings bindings, const bs_value *object, bool starts) {
@@ -139,4 +134,13 @@ bs_signal bs_fit_binding(bs_builder *builder, const bs_binding *binding, bs_sign
                  "this has the width %u, but '%s' has the width %u, which its start value sets",
                  value.width, binding->name, target.width);
     return target;
+}
+
+void bs_make_variables(bs_builder *builder, bs_bindings names, bs_variable_maker *make,
+                       bs_signal *locals) {
+    for (size_t k = 0; k < names.count; k++) {
+        const bs_binding *name = &names.items[k];
+        locals[name->local] =
+            make(builder, name->name, bs_instant_value(builder, name->formula, locals));
+    }
 }

@@ -54,3 +54,7 @@ bs_signal bs_instant_value(bs_builder *builder, const bs_formula *formula, const
 /* `value` at the width of `target`; a mismatch is refused by name. */
 bs_signal bs_fit_binding(bs_builder *builder, const bs_binding *binding, bs_signal value,
                          bs_signal target);
+/* Makes each of `names` a variable, by bs_state for instance, that starts at its formula. */
+typedef bs_signal bs_variable_maker(bs_builder *builder, const char *name, bs_signal start);
+void bs_make_variables(bs_builder *builder, bs_bindings names, bs_variable_maker *make,
+                       bs_signal *locals);

@@ -23,7 +23,7 @@ static uint64_t bits_of(double value) {
 static double draw(const double *arguments, uint64_t which) {
     uint64_t hash = which;
     for (size_t k = 0; k < ARGUMENT_COUNT; k++) hash = mix(hash, bits_of(arguments[k]));
-    return ((double)(hash >> 12) + 0.5) * 0x1p-52;
+    return bs_random_fraction(hash);
 }
 
 typedef enum distribution { GAUSSIAN, UNIFORM } distribution;

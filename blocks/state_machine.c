@@ -207,11 +207,7 @@ static void state_machine(bs_builder *builder) {
     self.entered = bs_discrete(builder, "entered at", TIME);
     for (size_t k = 0; k < chart->names.count; k++)
         locals[chart->names.items[k].local] = EQUAL(self.number, NUMBER((double)k + 1));
-    for (size_t k = 0; k < chart->discretes.count; k++) {
-        const bs_binding *name = &chart->discretes.items[k];
-        locals[name->local] =
-            bs_discrete(builder, name->name, bs_instant_value(builder, name->formula, locals));
-    }
+    bs_make_variables(builder, chart->discretes, bs_discrete, locals);
     for (size_t k = 0; k < chart->outputs.count; k++)
         locals[chart->outputs.items[k].local] =
             output_value(builder, &self, &chart->outputs.items[k]);

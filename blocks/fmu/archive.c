@@ -1,6 +1,7 @@
 #include "blocks/fmu/archive.h"
 
 #include "engine/support/names.h"
+#include "engine/support/path.h"
 
 #include <errno.h>
 #include <ftw.h>
@@ -115,8 +116,7 @@ static bs_status find_entry(archive *self, const char *wanted, bs_error *error) 
         size_t length = strlen(self->name);
         if (length && !strncmp(self->name, wanted, length) && strchr("/", wanted[length]))
             return BS_OK;
-        const char *slash = strrchr(self->name, '/');
-        if (bs_same_word(slash ? slash + 1 : self->name, wanted))
+        if (bs_same_word(bs_file_name(self->name), wanted))
             (void)snprintf(nearby, sizeof nearby, ", only '%.200s'", self->name);
         BS_TRY(move(self, false, &more, error));
     }

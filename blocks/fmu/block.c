@@ -129,11 +129,10 @@ static uint32_t find_settable(bs_setup *setup, const bs_fmu_definition *self,
 }
 
 static void read_texts(bs_setup *setup, const bs_value *value, bs_fmu_start *start) {
-    bool is_list = value->kind == BS_VALUE_LIST;
-    start->text_count = is_list ? value->count : 1;
+    start->text_count = bs_item_count(value);
     start->texts = bs_setup_allocate(setup, start->text_count, sizeof *start->texts);
     for (size_t i = 0; start->texts && i < start->text_count; i++) {
-        const bs_value *item = is_list ? value->items[i] : value;
+        const bs_value *item = bs_item_at(value, i);
         if (item->kind == BS_VALUE_TEXT) start->texts[i] = bs_setup_copy(setup, item->text);
         else
             bs_setup_refuse(setup, item->place, "'%s' is a string, so put its value in quotes",
@@ -180,9 +179,8 @@ static void read_starts(bs_setup *setup, bs_fmu_definition *self, const bs_value
 }
 
 static void read_unconverted(bs_setup *setup, bs_fmu_definition *self, const bs_value *given) {
-    bool is_list = given->kind == BS_VALUE_LIST;
-    for (size_t i = 0; i < (is_list ? given->count : 1); i++) {
-        const bs_value *item = is_list ? given->items[i] : given;
+    for (size_t i = 0; i < bs_item_count(given); i++) {
+        const bs_value *item = bs_item_at(given, i);
         size_t port = item->kind == BS_VALUE_TEXT ? 0 : self->inputs.count;
         while (port < self->inputs.count &&
                strcmp(bs_setup_input_name(setup, port), item->text) != 0)

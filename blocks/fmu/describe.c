@@ -7,8 +7,6 @@
 #include <stdlib.h>
 #include <string.h>
 
-static const char *const interface_names[] = {"model-exchange", "co-simulation"};
-
 /* Fills names[] with those of the standard, and returns how many. */
 static size_t list_capabilities(const bs_fmu_capabilities *has, const char **names) {
     const struct {
@@ -48,31 +46,20 @@ static void write_experiment(bs_writer *writer, const bs_fmu_description *self, 
     if (!count && !json) bs_write(writer, "none");
 }
 
-static double dimension_of(const bs_fmu_description *self, bs_fmu_dimension dimension) {
-    if (dimension.variable == BS_NONE) return dimension.size;
-    return bs_fmu_start_number(&self->variables[dimension.variable]);
-}
-
 static void write_dimensions(bs_writer *writer, const bs_fmu_description *self,
                              const bs_fmu_variable *variable) {
     for (size_t i = 0; i < variable->dimension_count; i++) {
         bs_write(writer, i ? ", " : "[");
-        bs_write_json_number(writer, dimension_of(self, variable->dimensions[i]));
+        bs_write_json_number(writer, bs_fmu_usual_length(self, variable->dimensions[i]));
     }
     if (variable->dimension_count) bs_write(writer, "]");
-}
-
-static void write_member(bs_writer *writer, const char *before, const char *key, const char *text) {
-    if (!text) return;
-    bs_write_format(writer, "%s\"%s\": ", before, key);
-    bs_write_json_text(writer, text);
 }
 
 static void write_json_start(bs_writer *writer, const bs_fmu_variable *variable) {
     const char *text = variable->start;
     if (!text) return;
     if (variable->type == BS_FMU_STRING || variable->type == BS_FMU_BINARY) {
-        write_member(writer, ", ", "start", text);
+        bs_write_text_member(writer, ", ", "start", text);
         return;
     }
     bs_write(writer, variable->dimension_count ? ", \"start\": [" : ", \"start\": ");
@@ -87,28 +74,28 @@ static void write_json_start(bs_writer *writer, const bs_fmu_variable *variable)
 
 static void write_json_variable(bs_writer *writer, const bs_fmu_description *self,
                                 const bs_fmu_variable *variable) {
-    write_member(writer, "\n    {", "name", variable->name);
-    write_member(writer, ", ", "causality", variable->causality_name);
-    write_member(writer, ", ", "variability", bs_fmu_variability_name(variable));
-    write_member(writer, ", ", "type", bs_fmu_type_name(self->version, variable->type));
+    bs_write_text_member(writer, "\n    {", "name", variable->name);
+    bs_write_text_member(writer, ", ", "causality", variable->causality_name);
+    bs_write_text_member(writer, ", ", "variability", bs_fmu_variability_name(variable));
+    bs_write_text_member(writer, ", ", "type", bs_fmu_type_name(self->version, variable->type));
     bs_write_format(writer, ", \"value_reference\": %u", variable->reference);
     if (variable->dimension_count) bs_write(writer, ", \"dimensions\": ");
     write_dimensions(writer, self, variable);
     write_json_start(writer, variable);
-    write_member(writer, ", ", "unit", variable->unit);
-    write_member(writer, ", ", "description", variable->description);
+    bs_write_text_member(writer, ", ", "unit", variable->unit);
+    bs_write_text_member(writer, ", ", "description", variable->description);
     bs_write(writer, "}");
 }
 
 static void write_json(bs_writer *writer, const bs_fmu_description *self) {
-    write_member(writer, "{\n  ", "fmi_version", self->version_name);
-    write_member(writer, ",\n  ", "name", self->model_name);
-    write_member(writer, ",\n  ", "description", self->description);
-    write_member(writer, ",\n  ", "tool", self->tool);
+    bs_write_text_member(writer, "{\n  ", "fmi_version", self->version_name);
+    bs_write_text_member(writer, ",\n  ", "name", self->model_name);
+    bs_write_text_member(writer, ",\n  ", "description", self->description);
+    bs_write_text_member(writer, ",\n  ", "tool", self->tool);
     bs_write(writer, ",\n  \"interfaces\": {");
-    for (size_t i = 0, count = 0; i < BS_COUNT(interface_names); i++) {
+    for (size_t i = 0, count = 0; i < BS_COUNT(bs_fmu_interface_names); i++) {
         if (!self->interfaces[i].identifier) continue;
-        bs_write_format(writer, "%s\"%s\": [", count++ ? ", " : "", interface_names[i]);
+        bs_write_format(writer, "%s\"%s\": [", count++ ? ", " : "", bs_fmu_interface_names[i]);
         write_interface(writer, &self->interfaces[i], true);
         bs_write(writer, "]");
     }
@@ -188,9 +175,9 @@ static void write_table(bs_writer *writer, const bs_fmu_description *self) {
     write_line(writer, "description", self->description);
     write_line(writer, "FMI", self->version_name);
     write_line(writer, "made by", self->tool);
-    for (size_t i = 0; i < BS_COUNT(interface_names); i++) {
+    for (size_t i = 0; i < BS_COUNT(bs_fmu_interface_names); i++) {
         if (!self->interfaces[i].identifier) continue;
-        bs_write_format(writer, "%-13s%s", "interface", interface_names[i]);
+        bs_write_format(writer, "%-13s%s", "interface", bs_fmu_interface_names[i]);
         write_interface(writer, &self->interfaces[i], false);
         bs_write(writer, "\n");
     }
@@ -213,13 +200,8 @@ char *bs_fmu_describe(const char *path, bool json, const bs_options *options, bs
     bs_limits limits = bs_limits_of(options);
     bs_fmu_description description;
     bs_writer writer = {0};
-    if (bs_fmu_description_load(&arena, path, &limits, &description, error) == BS_OK) {
+    if (bs_fmu_description_load(&arena, path, &limits, &description, error) == BS_OK)
         (json ? write_json : write_table)(&writer, &description);
-        bs_write_bytes(&writer, "", 1);
-    }
     bs_arena_free(&arena);
-    if (!writer.failure) return writer.buffer.items;
-    free(writer.buffer.items);
-    bs_out_of_memory(error);
-    return NULL;
+    return bs_writer_take_text(&writer, error);
 }

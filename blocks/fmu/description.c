@@ -1,9 +1,12 @@
 #include "blocks/fmu/description.h"
 
 #include "blocks/fmu/archive.h"
+#include "engine/support/path.h"
 
 #include <math.h>
 #include <string.h>
+
+const char *const bs_fmu_interface_names[] = {"model-exchange", "co-simulation"};
 
 /* False if memory runs out. `*copy` stays as it is if the attribute is absent. */
 static bool copy_text(bs_arena *arena, const bs_xml *element, const char *attribute,
@@ -74,7 +77,7 @@ static bs_status read_indicator_count(const bs_xml *root, bs_fmu_description *se
     return BS_OK;
 }
 
-bs_status bs_fmu_description_read(bs_arena *arena, const bs_xml *root, bs_fmu_description *self,
+static bs_status read_description(bs_arena *arena, const bs_xml *root, bs_fmu_description *self,
                                   bs_error *error) {
     if (!bs_xml_is(root, "fmiModelDescription"))
         return bs_invalid(error, root->place,
@@ -103,14 +106,13 @@ bs_status bs_fmu_description_read(bs_arena *arena, const bs_xml *root, bs_fmu_de
 
 bs_status bs_fmu_description_load(bs_arena *arena, const char *path, const bs_limits *limits,
                                   bs_fmu_description *description, bs_error *error) {
-    const char *extension = strrchr(path, '.');
-    bool is_bare = extension && bs_same_word(extension, ".xml") && !bs_is_folder(path);
+    bool is_bare = bs_same_word(bs_extension(path), ".xml") && !bs_is_folder(path);
     bs_arena scratch = {0};
     const char *file = is_bare ? path : bs_arena_format(&scratch, "%s/modelDescription.xml", path);
     bs_xml *root = NULL;
     bs_status status = file ? bs_nested_file_check(path, error) : bs_out_of_memory(error);
     if (status == BS_OK) status = bs_xml_load(&scratch, file, limits, &root, error);
-    if (status == BS_OK) status = bs_fmu_description_read(arena, root, description, error);
+    if (status == BS_OK) status = read_description(arena, root, description, error);
     bs_arena_free(&scratch);
     return status;
 }
@@ -119,4 +121,9 @@ double bs_fmu_start_number(const bs_fmu_variable *variable) {
     const char *text = variable->start;
     double value = NAN;
     return text && bs_xml_next_number(&text, &value) ? value : NAN;
+}
+
+double bs_fmu_usual_length(const bs_fmu_description *description, bs_fmu_dimension dimension) {
+    if (dimension.variable == BS_NONE) return dimension.size;
+    return bs_fmu_start_number(&description->variables[dimension.variable]);
 }

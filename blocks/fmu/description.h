@@ -24,6 +24,7 @@ typedef enum bs_fmu_variability {
 // clang-format on
 
 typedef enum bs_fmu_interface { BS_FMU_EXCHANGE, BS_FMU_COSIMULATION } bs_fmu_interface;
+extern const char *const bs_fmu_interface_names[2]; /* as diagrams spell them */
 
 typedef struct bs_fmu_dimension {
     double size;       /* if `variable` is BS_NONE */
@@ -91,9 +92,7 @@ typedef struct bs_fmu_description {
 /* `path` is an FMU, zipped or not, or a bare description. It all lives in `arena`. */
 bs_status bs_fmu_description_load(bs_arena *arena, const char *path, const bs_limits *limits,
                                   bs_fmu_description *description, bs_error *error);
-/* `root` is not needed afterwards. */
-bs_status bs_fmu_description_read(bs_arena *arena, const bs_xml *root,
-                                  bs_fmu_description *description, bs_error *error);
+
 /* The part of that which reads the types, the variables and the model's structure. */
 bs_status bs_fmu_variables_read(bs_arena *arena, const bs_xml *root,
                                 bs_fmu_description *description, bs_error *error);
@@ -102,6 +101,9 @@ const char *bs_fmu_type_name(int version, bs_fmu_type type);
 const char *bs_fmu_variability_name(const bs_fmu_variable *variable);
 /* The value that the description starts a scalar with, or NaN. */
 double bs_fmu_start_number(const bs_fmu_variable *variable);
+
+/* Of an array, unless its structural parameters are set. */
+double bs_fmu_usual_length(const bs_fmu_description *description, bs_fmu_dimension dimension);
 
 static inline bool bs_fmu_is_real(const bs_fmu_variable *variable) {
     return variable->type <= BS_FMU_FLOAT32;

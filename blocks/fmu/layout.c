@@ -43,13 +43,12 @@ static bs_signal start_value(bs_builder *builder, const bs_fmu_start *start) {
 
 static double dimension_size(bs_builder *builder, const bs_fmu_layout *layout,
                              bs_fmu_dimension dimension) {
-    if (dimension.variable == BS_NONE) return dimension.size;
     for (size_t i = 0; i < layout->block->start_count; i++) {
         const bs_fmu_start *start = &layout->block->starts[i];
         if (start->variable == dimension.variable)
             return bs_fixed(builder, start_value(builder, start), 0);
     }
-    return bs_fmu_start_number(&layout->variables[dimension.variable]);
+    return bs_fmu_usual_length(&layout->block->package.description, dimension);
 }
 
 static bool find_sizes(bs_builder *builder, bs_fmu_layout *layout) {

@@ -17,7 +17,7 @@
 
 static bs_status choose_interface(bs_fmu_package *self, const bs_fmu_interface *wanted,
                                   bs_error *error) {
-    static const char *const names[] = {"model-exchange", "co-simulation"};
+
     const bs_fmu_description *description = &self->description;
     bool offered[] = {description->interfaces[BS_FMU_EXCHANGE].identifier,
                       description->interfaces[BS_FMU_COSIMULATION].identifier};
@@ -34,7 +34,8 @@ static bs_status choose_interface(bs_fmu_package *self, const bs_fmu_interface *
     self->interface = offered[BS_FMU_EXCHANGE] ? BS_FMU_EXCHANGE : BS_FMU_COSIMULATION;
     if (wanted && !offered[*wanted])
         return bs_invalid(error, BS_NOWHERE, "'%s' does not offer %s; set \"interface\" to \"%s\"",
-                          self->file, names[*wanted], names[self->interface]);
+                          self->file, bs_fmu_interface_names[*wanted],
+                          bs_fmu_interface_names[self->interface]);
     if (wanted) self->interface = *wanted;
     self->capabilities = description->interfaces[self->interface];
     return BS_OK;

@@ -106,31 +106,24 @@ static bs_status parse(reader *self, const char *text, size_t length) {
                       XML_ErrorString(code));
 }
 
-bs_status bs_xml_parse(bs_arena *arena, const char *bytes, size_t length, const char *name,
-                       const bs_limits *limits, bs_xml **root, bs_error *error) {
+bs_status bs_xml_load(bs_arena *arena, const char *path, const bs_limits *limits, bs_xml **root,
+                      bs_error *error) {
+    bs_text content = {0}, text = {0};
+    BS_TRY(bs_nested_file_read(path, limits, &content, error));
     /* Real files misstate their encoding, so the decoder decides and the declaration is ignored. */
-    bs_text text = {0};
-    BS_TRY(bs_text_decode(bytes, length, name, &text, error));
+    bs_status status = bs_text_decode(content.bytes, content.length, path, &text, error);
+    free(content.bytes);
+    BS_TRY(status);
     reader self = {.parser = XML_ParserCreate("UTF-8"),
                    .arena = arena,
-                   .file = bs_arena_copy(arena, name),
-                   .deepest = bs_limits_of(&(bs_options){.limits = *limits}).nesting,
+                   .file = bs_arena_copy(arena, path),
+                   .deepest = bs_limits_in_force(limits).nesting,
                    .error = error};
-    bs_status status =
+    status =
         self.parser && self.file ? parse(&self, text.bytes, text.length) : bs_out_of_memory(error);
     if (self.parser) XML_ParserFree(self.parser);
     free(text.bytes);
     *root = self.root;
-    return status;
-}
-
-bs_status bs_xml_load(bs_arena *arena, const char *path, const bs_limits *limits, bs_xml **root,
-                      bs_error *error) {
-    bs_text content = {0};
-    BS_TRY(bs_nested_file_read(path, limits, &content, error));
-    bs_status status =
-        bs_xml_parse(arena, content.bytes, content.length, path, limits, root, error);
-    free(content.bytes);
     return status;
 }
 

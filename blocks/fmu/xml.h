@@ -16,8 +16,6 @@ struct bs_xml {
 /* `path` may lead into an archive. The tree lives in `arena`. */
 bs_status bs_xml_load(bs_arena *arena, const char *path, const bs_limits *limits, bs_xml **root,
                       bs_error *error);
-bs_status bs_xml_parse(bs_arena *arena, const char *bytes, size_t length, const char *name,
-                       const bs_limits *limits, bs_xml **root, bs_error *error);
 
 /* Each takes a NULL element as an empty one. */
 bool bs_xml_is(const bs_xml *element, const char *name);

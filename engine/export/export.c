@@ -2,6 +2,7 @@
 
 #include "engine/export/export.h"
 #include "engine/plan/fingerprint.h"
+#include "engine/support/path.h"
 #include "engine/text/decode.h"
 
 #include <errno.h>
@@ -104,13 +105,11 @@ static bs_status write_archive(bs_package *package, const char *path, bs_error *
 
 /* The file's name as a C identifier, which is what the standard asks for. */
 static void choose_identifier(bs_package *package, const char *path) {
-    const char *slash = strrchr(path, '/'), *name = slash ? slash + 1 : path;
+    const char *name = bs_file_name(path);
     snprintf(package->identifier, sizeof package->identifier, "%s%.*s",
-             *name >= '0' && *name <= '9' ? "_" : "", (int)(strlen(name) - strlen(".fmu")), name);
-    for (char *letter = package->identifier; *letter; letter++) {
-        bool is_letter = (*letter | 32) >= 'a' && (*letter | 32) <= 'z';
-        if (!is_letter && !(*letter >= '0' && *letter <= '9')) *letter = '_';
-    }
+             bs_is_digit(*name) ? "_" : "", (int)(strlen(name) - strlen(".fmu")), name);
+    for (char *letter = package->identifier; *letter; letter++)
+        if (!bs_is_letter(*letter) && !bs_is_digit(*letter)) *letter = '_';
 }
 
 static bs_status choose_token(bs_package *package, bs_error *error) {
@@ -145,11 +144,11 @@ static void warn_of_omissions(const bs_package *package) {
 }
 
 static bs_status export(bs_package *package, const char *path, bs_error *error) {
-    const char *slash = strrchr(path, '/'), *extension = strrchr(path, '.');
+    const char *extension = bs_extension(path);
     if (package->version != 2 && package->version != 3)
         return bs_invalid(error, BS_NOWHERE, "cannot export FMI %u; choose 2 or 3",
                           package->version);
-    if (!extension || extension == (slash ? slash + 1 : path) || !bs_same_word(extension, ".fmu"))
+    if (extension == bs_file_name(path) || !bs_same_word(extension, ".fmu"))
         return bs_invalid(error, BS_NOWHERE, "'%s' must be a name that ends in .fmu", path);
     BS_TRY(bs_package_compile(package, error));
     BS_TRY(bs_check_outputs(package->model, (const char *const[]){path, NULL}, NULL, error));

@@ -1,6 +1,7 @@
 /* What the runtime needs to compile the same model again: the diagram, its files and settings. */
 #include "engine/compile/compile.h"
 #include "engine/export/export.h"
+#include "engine/support/path.h"
 
 #include <sys/stat.h>
 
@@ -14,10 +15,9 @@ static size_t find_resource(const bs_package *package, const char *path) {
 static size_t add_resource(bs_package *package, const char *path) {
     size_t index = find_resource(package, path);
     if (index) return index;
-    const char *slash = strrchr(path, '/');
     index = package->resources.count;
     bs_resource resource = {
-        path, bs_arena_format(&package->arena, "files/%zu/%s", index, slash ? slash + 1 : path)};
+        path, bs_arena_format(&package->arena, "files/%zu/%s", index, bs_file_name(path))};
     return resource.copy && BS_PUSH(package->resources, resource) ? index : 0;
 }
 
@@ -55,43 +55,6 @@ bs_status bs_package_compile(bs_package *package, bs_error *error) {
     return BS_OK;
 }
 
-static bs_status write_value(bs_writer *out, const bs_value *value, bs_error *error) {
-    bool is_object = value && value->kind == BS_VALUE_OBJECT;
-    switch (value ? value->kind : BS_VALUE_NULL) {
-    case BS_VALUE_NULL: bs_write(out, "null"); return BS_OK;
-    case BS_VALUE_BOOLEAN: bs_write(out, value->number != 0 ? "true" : "false"); return BS_OK;
-    case BS_VALUE_TEXT: bs_write_json_text(out, value->text); return BS_OK;
-    case BS_VALUE_NUMBER:
-        if (isinf(value->number)) bs_write(out, value->number > 0 ? "\"inf\"" : "\"-inf\"");
-        else bs_write_json_number(out, value->number);
-        return BS_OK;
-    case BS_VALUE_BLOCK_TYPE:
-        return bs_invalid(error, BS_NOWHERE,
-                          "the block type '%s' is part of this program, so an FMU cannot carry it; "
-                          "put it in a block library",
-                          value->block_type->name);
-    default: break;
-    }
-    bs_write(out, is_object ? "{" : "[");
-    for (size_t k = 0; k < value->count; k++) {
-        if (k) bs_write(out, is_object ? ",\n" : ",");
-        if (is_object) bs_write_json_text(out, value->items[k]->key);
-        if (is_object) bs_write(out, ":");
-        BS_TRY(write_value(out, value->items[k], error));
-    }
-    bs_write(out, is_object ? "}" : "]");
-    return BS_OK;
-}
-
-static void write_names(bs_writer *out, const char *key, const char *const *names) {
-    bs_write_format(out, ",\n\"%s\":[", key);
-    for (size_t k = 0; names && names[k]; k++) {
-        if (k) bs_write(out, ",");
-        bs_write_json_text(out, names[k]);
-    }
-    bs_write(out, "]");
-}
-
 /* Each is [the copy of the file that names it, or "", the name as written, its own copy]. */
 static void write_mentions(const bs_package *package, bs_writer *out) {
     const bs_resource *resources = package->resources.items;
@@ -99,12 +62,9 @@ static void write_mentions(const bs_package *package, bs_writer *out) {
     for (size_t k = 0; k < package->mentions.count; k++) {
         bs_mention mention = package->mentions.items[k];
         const char *parts[] = {resources[mention.referrer].copy, mention.written,
-                               resources[mention.resource].copy};
-        for (size_t j = 0; j < BS_COUNT(parts); j++) {
-            bs_write(out, j ? "," : k ? ",\n[" : "[");
-            bs_write_json_text(out, parts[j]);
-        }
-        bs_write(out, "]");
+                               resources[mention.resource].copy, NULL};
+        if (k) bs_write(out, ",\n");
+        bs_write_json_texts(out, parts, ",");
     }
     bs_write(out, "],\n\"input\":");
     bs_write_json_text(out, resources[package->input_resource].copy);
@@ -115,15 +75,17 @@ bs_status bs_write_manifest(bs_package *package, bs_writer *out, bs_error *error
     const bs_limits *limits = &package->model->limits;
     bs_write_format(out, "{\"token\":\"%s\",\n\"limits\":[%zu,%zu,%zu,%zu]", package->token,
                     limits->file_bytes, limits->nesting, limits->blocks, limits->width);
-    write_names(out, "record", package->options.record);
-    write_names(out, "tunable", package->options.tunable);
+    bs_write(out, ",\n\"record\":");
+    bs_write_json_texts(out, package->options.record, ",");
+    bs_write(out, ",\n\"tunable\":");
+    bs_write_json_texts(out, package->options.tunable, ",");
     write_mentions(package, out);
     bs_write(out, ",\n\"set\":");
-    BS_TRY(write_value(out, diagram->overrides, error));
+    BS_TRY(bs_write_json(out, diagram->overrides, BS_COMPACT, error));
     bs_write(out, ",\n\"configure\":");
-    BS_TRY(write_value(out, diagram->settings, error));
+    BS_TRY(bs_write_json(out, diagram->settings, BS_COMPACT, error));
     bs_write(out, ",\n\"diagram\":");
-    BS_TRY(write_value(out, diagram->value, error));
+    BS_TRY(bs_write_json(out, diagram->value, BS_COMPACT, error));
     bs_write(out, "}\n");
     return BS_OK;
 }

@@ -1,17 +1,9 @@
 /* A linear model as JSON. A number that is not finite is null. */
 #include "engine/linearize/linear.h"
+#include "engine/support/path.h"
 #include "engine/text/writer.h"
 
 #include <stdlib.h>
-
-static void write_key(bs_writer *file, const char *before, const char *key) {
-    bs_write_format(file, "%s\"%s\": ", before, key);
-}
-
-static void write_member(bs_writer *file, const char *before, const char *key, double value) {
-    write_key(file, before, key);
-    bs_write_json_number(file, value);
-}
 
 static void write_numbers(bs_writer *file, const double *values, size_t count) {
     bs_write(file, "[");
@@ -24,18 +16,13 @@ static void write_numbers(bs_writer *file, const double *values, size_t count) {
 }
 
 static void write_texts(bs_writer *file, const char *key, const char *const *texts) {
-    write_key(file, ",\n  ", key);
-    bs_write(file, "[");
-    for (size_t k = 0; texts[k]; k++) {
-        if (k) bs_write(file, ", ");
-        bs_write_json_text(file, texts[k]);
-    }
-    bs_write(file, "]");
+    bs_write_json_key(file, ",\n  ", key);
+    bs_write_json_texts(file, texts, ", ");
 }
 
 static void write_matrix(bs_writer *file, const char *key, const double *values, size_t rows,
                          size_t columns) {
-    write_key(file, ",\n  ", key);
+    bs_write_json_key(file, ",\n  ", key);
     bs_write(file, "[");
     for (size_t row = 0; row < rows; row++) {
         if (row) bs_write(file, ",\n        ");
@@ -45,14 +32,14 @@ static void write_matrix(bs_writer *file, const char *key, const double *values,
 }
 
 static void write_point(bs_writer *file, const bs_linear_model *model) {
-    write_member(file, ",\n  \"operating_point\": {\n    ", "time", model->time);
-    write_key(file, ",\n    ", "states");
+    bs_write_number_member(file, ",\n  \"operating_point\": {\n    ", "time", model->time);
+    bs_write_json_key(file, ",\n    ", "states");
     write_numbers(file, model->state_values, model->state_count);
-    write_key(file, ",\n    ", "derivatives");
+    bs_write_json_key(file, ",\n    ", "derivatives");
     write_numbers(file, model->derivatives, model->state_count);
-    write_key(file, ",\n    ", "inputs");
+    bs_write_json_key(file, ",\n    ", "inputs");
     write_numbers(file, model->input_values, model->input_count);
-    write_key(file, ",\n    ", "outputs");
+    bs_write_json_key(file, ",\n    ", "outputs");
     write_numbers(file, model->output_values, model->output_count);
     bs_write(file, "\n  }");
 }
@@ -62,15 +49,14 @@ static void write_modes(bs_writer *file, const bs_linear_model *model) {
     for (size_t k = 0; k < model->state_count; k++) {
         const bs_mode *mode = &model->modes[k];
         double size = hypot(mode->real, mode->imaginary);
-        write_member(file, k ? ",\n    {" : "\n    {", "real", mode->real);
-        write_member(file, ", ", "imaginary", mode->imaginary);
-        write_member(file, ", ", "omega", size);
-        write_member(file, ", ", "damping", 0 - mode->real / size);
+        bs_write_number_member(file, k ? ",\n    {" : "\n    {", "real", mode->real);
+        bs_write_number_member(file, ", ", "imaginary", mode->imaginary);
+        bs_write_number_member(file, ", ", "omega", size);
+        bs_write_number_member(file, ", ", "damping", 0 - mode->real / size);
         bs_write(file, ", \"dominant\": [");
         for (size_t j = 0; j < mode->dominant_count; j++) {
-            write_key(file, j ? ", {" : "{", "state");
-            bs_write_json_text(file, model->states[mode->dominant[j]]);
-            write_member(file, ", ", "share", round(1e4 * mode->shares[j]) / 1e4);
+            bs_write_text_member(file, j ? ", {" : "{", "state", model->states[mode->dominant[j]]);
+            bs_write_number_member(file, ", ", "share", round(1e4 * mode->shares[j]) / 1e4);
             bs_write(file, "}");
         }
         bs_write(file, "]}");
@@ -88,7 +74,7 @@ static void write_curve(bs_writer *file, const double *pairs, size_t count, bool
 static void write_curves(bs_writer *file, const bs_linear_model *model, bool phase,
                          double *scratch) {
     const double *pairs = model->response;
-    write_key(file, ",\n    ", phase ? "phase" : "magnitude");
+    bs_write_json_key(file, ",\n    ", phase ? "phase" : "magnitude");
     bs_write(file, "[");
     for (size_t output = 0; output < model->output_count; output++) {
         bs_write(file, output ? ",\n      [" : "\n      [");
@@ -104,18 +90,17 @@ static void write_curves(bs_writer *file, const bs_linear_model *model, bool pha
 
 static void write_loop(bs_writer *file, const bs_linear_model *model, double *scratch) {
     const bs_margins *margins = model->margins;
-    write_key(file, ",\n  \"loop\": {\n    ", "signal");
-    bs_write_json_text(file, model->opened);
-    write_key(file, ",\n    ", "stable");
+    bs_write_text_member(file, ",\n  \"loop\": {\n    ", "signal", model->opened);
+    bs_write_json_key(file, ",\n    ", "stable");
     bs_write(file, margins->stable ? "true" : "false");
-    write_member(file, ",\n    ", "gain_margin", margins->gain);
-    write_member(file, ",\n    ", "gain_margin_db", 20 * log10(margins->gain));
-    write_member(file, ",\n    ", "phase_crossover", margins->phase_crossover);
-    write_member(file, ",\n    ", "phase_margin", margins->phase);
-    write_member(file, ",\n    ", "gain_crossover", margins->gain_crossover);
-    write_member(file, ",\n    ", "delay_margin", margins->delay);
+    bs_write_number_member(file, ",\n    ", "gain_margin", margins->gain);
+    bs_write_number_member(file, ",\n    ", "gain_margin_db", 20 * log10(margins->gain));
+    bs_write_number_member(file, ",\n    ", "phase_crossover", margins->phase_crossover);
+    bs_write_number_member(file, ",\n    ", "phase_margin", margins->phase);
+    bs_write_number_member(file, ",\n    ", "gain_crossover", margins->gain_crossover);
+    bs_write_number_member(file, ",\n    ", "delay_margin", margins->delay);
     for (int phase = 0; model->loop_response && phase < 2; phase++) {
-        write_key(file, ",\n    ", phase ? "phase" : "magnitude");
+        bs_write_json_key(file, ",\n    ", phase ? "phase" : "magnitude");
         write_curve(file, model->loop_response, model->frequency_count, phase, scratch);
     }
     bs_write(file, "\n  }");
@@ -134,7 +119,7 @@ static void write_model(bs_writer *file, const bs_linear_model *model, double *s
     write_texts(file, "notes", model->notes);
     if (model->modes) write_modes(file, model);
     if (model->response) {
-        write_key(file, ",\n  \"response\": {\n    ", "omega");
+        bs_write_json_key(file, ",\n  \"response\": {\n    ", "omega");
         write_numbers(file, model->frequencies, model->frequency_count);
         write_curves(file, model, false, scratch);
         write_curves(file, model, true, scratch);
@@ -160,9 +145,8 @@ static bs_status write_json(const bs_linear_model *model, const char *path, bs_e
 
 bs_status bs_linear_model_write(const bs_linear_model *linear, const char *path, bs_error *error) {
     const bs_linear *whole = (const bs_linear *)linear;
-    const char *extension = strrchr(path, '.');
-    bool is_page = extension && bs_same_word(extension, ".html");
-    if (!is_page && strcmp(path, "-") != 0 && !(extension && bs_same_word(extension, ".json")))
+    bool is_page = bs_same_word(bs_extension(path), ".html");
+    if (!is_page && strcmp(path, "-") != 0 && !bs_same_word(bs_extension(path), ".json"))
         return bs_invalid(error, BS_NOWHERE,
                           "cannot tell what to write to '%s'; end its name in .json or .html",
                           path);

@@ -125,10 +125,7 @@ static void search_band(margin_search *search, const bs_frequencies *grid) {
 }
 
 static bool is_stable(const bs_linear_model *model) {
-    double fastest = 0;
-    for (size_t k = 0; k < model->state_count; k++)
-        fastest = fmax(fastest, hypot(model->modes[k].real, model->modes[k].imaginary));
-    return !model->state_count || model->modes[0].real <= 1e-13 * fastest;
+    return !model->state_count || model->modes[0].real <= bs_still_rate(model);
 }
 
 bs_status bs_linear_margins(bs_linear *linear, const bs_cut *cut, bs_error *error) {

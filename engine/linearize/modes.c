@@ -1,4 +1,5 @@
 /* Eigenvalues, and the states that take part in each. LAPACK is loaded only when it is needed. */
+#include "engine/linear/kernels.h"
 #include "engine/linearize/linear.h"
 
 #include <dlfcn.h>
@@ -97,8 +98,8 @@ bs_status bs_linear_modes(bs_linear *linear, bs_error *error) {
     model->modes = modes;
     if (!size) return BS_OK;
     /* LAPACK would end the process. */
-    for (size_t k = 0; k < size * size; k++)
-        if (!isfinite(model->a[k])) return bs_fail(error, "A overflows; rescale the states");
+    if (!bs_all_finite(model->a, size * size))
+        return bs_fail(error, "A overflows; rescale the states");
     /* An optimised LAPACK may start threads, so it must stay loaded. */
     void *library = dlopen("liblapack.so.3", RTLD_NOW | RTLD_LOCAL | RTLD_NODELETE);
     dgeev_function *dgeev = library ? dlsym(library, "dgeev_") : NULL;

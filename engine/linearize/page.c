@@ -2,36 +2,25 @@
 #include "engine/results/page.h"
 #include "engine/linearize/linear.h"
 
+#include <stdlib.h>
+
 enum { MOST_CURVES = 24, MOST_ROWS = 200 };
 
 typedef struct report {
     const bs_linear_model *model;
     bs_page *page;
-    bs_arena arena;
     double *x, *y;  /* scratch, for the frequencies or the states */
     size_t skipped; /* a frequency of 0 has no place on a logarithmic axis */
-    bool failed;
 } report;
 
-BS_PRINTF(2, 3) static const char *text_of(report *self, const char *format, ...) {
-    bs_error text;
-    va_list arguments;
-    va_start(arguments, format);
-    bs_error_set(&text, BS_OK, BS_NOWHERE, format, arguments);
-    va_end(arguments);
-    const char *copy = bs_arena_copy(&self->arena, text.message);
-    self->failed |= !copy;
-    return copy ? copy : "";
-}
-
 static void begin_bode(report *self, const char *title, bool phase) {
-    bs_page_plot(self->page,
-                 &(bs_plot){.title = text_of(self, "%s: %s", title, phase ? "phase" : "gain"),
-                            .x_label = "frequency [rad/s]",
-                            .y_label = phase ? "degrees" : "dB",
-                            .x = self->model->frequencies + self->skipped,
-                            .count = self->model->frequency_count - self->skipped,
-                            .log_x = true});
+    bs_page_plot(self->page, &(bs_plot){.title = bs_page_format(self->page, "%s: %s", title,
+                                                                phase ? "phase" : "gain"),
+                                        .x_label = "frequency [rad/s]",
+                                        .y_label = phase ? "degrees" : "dB",
+                                        .x = self->model->frequencies + self->skipped,
+                                        .count = self->model->frequency_count - self->skipped,
+                                        .log_x = true});
 }
 
 static void add_curve(report *self, const char *name, const double *pairs, bool phase) {
@@ -46,23 +35,26 @@ static void add_curve(report *self, const char *name, const double *pairs, bool 
 }
 
 static const char *crossover_text(report *self, double frequency) {
-    return isnan(frequency) ? "no crossover" : text_of(self, "%.5g rad/s", frequency);
+    return isnan(frequency) ? "no crossover" : bs_page_format(self->page, "%.5g rad/s", frequency);
 }
 
 static void add_loop(report *self) {
     const bs_linear_model *model = self->model;
     const bs_margins *margins = model->margins;
-    const char *gain = isinf(margins->gain) ? "infinite"
-                                            : text_of(self, "%.4g dB (a factor of %.4g)",
-                                                      20 * log10(margins->gain), margins->gain);
-    const char *phase = isinf(margins->phase) ? "infinite" : text_of(self, "%.4g°", margins->phase);
+    const char *gain = isinf(margins->gain)
+                           ? "infinite"
+                           : bs_page_format(self->page, "%.4g dB (a factor of %.4g)",
+                                            20 * log10(margins->gain), margins->gain);
+    const char *phase =
+        isinf(margins->phase) ? "infinite" : bs_page_format(self->page, "%.4g°", margins->phase);
     const char *delay =
-        isinf(margins->delay) ? "infinite" : text_of(self, "%.4g s", margins->delay);
+        isinf(margins->delay) ? "infinite" : bs_page_format(self->page, "%.4g s", margins->delay);
     const char *cells[] = {"margin", "value", "at",
                            "gain",   gain,    crossover_text(self, margins->phase_crossover),
                            "phase",  phase,   crossover_text(self, margins->gain_crossover),
                            "delay",  delay,   ""};
-    bs_page_heading(self->page, text_of(self, "The loop, opened at %s", model->opened));
+    bs_page_heading(self->page,
+                    bs_page_format(self->page, "The loop, opened at %s", model->opened));
     if (!margins->stable)
         bs_page_alert(self->page, "The closed loop is unstable, whatever these margins suggest.");
     bs_page_table(self->page, cells, 4, 3);
@@ -82,28 +74,30 @@ static void add_responses(report *self) {
     bs_page_heading(self->page, "Bode plot");
     if (!pairs) bs_page_paragraph(self->page, "The diagram needs \"inputs\" and outputs for this.");
     if (pairs > MOST_CURVES)
-        bs_page_paragraph(self->page, text_of(self, "The first %d of %zu pairs; the JSON has all.",
-                                              MOST_CURVES, pairs));
+        bs_page_paragraph(self->page,
+                          bs_page_format(self->page, "The first %d of %zu pairs; the JSON has all.",
+                                         MOST_CURVES, pairs));
     for (int phase = 0; pairs && phase < 2; phase++) {
         begin_bode(self, "inputs to outputs", phase);
         for (size_t k = 0; k < pairs && k < MOST_CURVES; k++)
-            add_curve(
-                self,
-                text_of(self, "%s → %s", model->inputs[k % inputs], model->outputs[k / inputs]),
-                model->response + 2 * k * model->frequency_count, phase);
+            add_curve(self,
+                      bs_page_format(self->page, "%s → %s", model->inputs[k % inputs],
+                                     model->outputs[k / inputs]),
+                      model->response + 2 * k * model->frequency_count, phase);
     }
 }
 
 static void fill_mode_row(report *self, const bs_mode *mode, const char **cells) {
     double size = hypot(mode->real, mode->imaginary);
-    cells[0] = mode->imaginary == 0 ? text_of(self, "%.6g", mode->real)
-                                    : text_of(self, "%.6g ± %.6gi", mode->real, mode->imaginary);
-    cells[1] = text_of(self, "%.5g", size);
-    cells[2] = size > 0 ? text_of(self, "%.4g", 0 - mode->real / size) : "";
+    cells[0] = mode->imaginary == 0
+                   ? bs_page_format(self->page, "%.6g", mode->real)
+                   : bs_page_format(self->page, "%.6g ± %.6gi", mode->real, mode->imaginary);
+    cells[1] = bs_page_format(self->page, "%.5g", size);
+    cells[2] = size > 0 ? bs_page_format(self->page, "%.4g", 0 - mode->real / size) : "";
     cells[3] = "";
     for (size_t k = 0; k < mode->dominant_count; k++)
-        cells[3] = text_of(self, "%s%s%s (%.0f%%)", cells[3], k ? ", " : "",
-                           self->model->states[mode->dominant[k]], 100 * mode->shares[k]);
+        cells[3] = bs_page_format(self->page, "%s%s%s (%.0f%%)", cells[3], k ? ", " : "",
+                                  self->model->states[mode->dominant[k]], 100 * mode->shares[k]);
 }
 
 static void add_poles(report *self) {
@@ -135,9 +129,11 @@ static void add_point(report *self) {
     for (size_t k = 0; k < inputs + model->state_count && rows <= MOST_ROWS; k++, rows++) {
         bool is_input = k < inputs;
         cells[rows][0] = is_input ? model->inputs[k] : model->states[k - inputs];
-        cells[rows][1] = text_of(
-            self, "%.8g", is_input ? model->input_values[k] : model->state_values[k - inputs]);
-        cells[rows][2] = is_input ? "" : text_of(self, "%.4g", model->derivatives[k - inputs]);
+        cells[rows][1] =
+            bs_page_format(self->page, "%.8g",
+                           is_input ? model->input_values[k] : model->state_values[k - inputs]);
+        cells[rows][2] =
+            is_input ? "" : bs_page_format(self->page, "%.4g", model->derivatives[k - inputs]);
     }
     bs_page_heading(self->page, "Operating point");
     bs_page_table(self->page, &cells[0][0], rows, 3);
@@ -146,20 +142,18 @@ static void add_point(report *self) {
 bs_status bs_linear_write_page(const bs_linear *linear, const char *path, bs_error *error) {
     const bs_linear_model *model = &linear->model;
     report self = {.model = model, .skipped = model->frequency_count && model->frequencies[0] == 0};
-    self.x = BS_NEW(&self.arena, double, model->state_count);
-    self.y = BS_NEW(&self.arena, double, model->state_count + model->frequency_count);
-    if (self.x && self.y) {
-        self.page = bs_page_new(
-            linear->title,
-            text_of(&self, "Linearised at t = %.10g. States: %zu, inputs: %zu, outputs: %zu.",
-                    model->time, model->state_count, model->input_count, model->output_count));
-        for (size_t k = 0; model->notes[k]; k++) bs_page_paragraph(self.page, model->notes[k]);
-        if (model->margins) add_loop(&self);
-        if (model->response) add_responses(&self);
-        if (model->modes && model->state_count) add_poles(&self);
-        add_point(&self);
-    }
-    bs_status status = bs_page_save(self.page, path, error);
-    bs_arena_free(&self.arena);
-    return status == BS_OK && self.failed ? bs_out_of_memory(error) : status;
+    self.x = calloc(2 * model->state_count + model->frequency_count + 1, sizeof *self.x);
+    if (!self.x) return bs_out_of_memory(error);
+    self.y = self.x + model->state_count;
+    bs_error subtitle = {0};
+    bs_error_append(&subtitle, "Linearised at t = %.10g. States: %zu, inputs: %zu, outputs: %zu.",
+                    model->time, model->state_count, model->input_count, model->output_count);
+    self.page = bs_page_new(linear->title, subtitle.message);
+    for (size_t k = 0; model->notes[k]; k++) bs_page_paragraph(self.page, model->notes[k]);
+    if (model->margins) add_loop(&self);
+    if (model->response) add_responses(&self);
+    if (model->modes && model->state_count) add_poles(&self);
+    add_point(&self);
+    free(self.x);
+    return bs_page_save(self.page, path, error);
 }

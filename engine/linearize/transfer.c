@@ -70,7 +70,7 @@ static double by_input(const bs_cut *cut, size_t row, size_t input) {
     return 0;
 }
 
-void bs_transfer_excite(bs_transfer *transfer, size_t input) {
+static void excite(bs_transfer *transfer, size_t input) {
     transfer->input = input;
     if (transfer->singular || !transfer->cut->size) return;
     for (size_t row = 0; row < transfer->cut->size; row++)
@@ -78,7 +78,8 @@ void bs_transfer_excite(bs_transfer *transfer, size_t input) {
     bs_lu_solve(transfer->lu, (double *)transfer->solution);
 }
 
-double complex bs_transfer_read(const bs_transfer *transfer, size_t column) {
+/* The response of a column to the input that was excited last. */
+static double complex response_of(const bs_transfer *transfer, size_t column) {
     const bs_cut *cut = transfer->cut;
     if (transfer->singular) return NAN + NAN * I;
     size_t row = cut->size + column;
@@ -92,9 +93,17 @@ double complex bs_transfer_read(const bs_transfer *transfer, size_t column) {
 /* A disturbance d is added to the signal, which answers with -L / (1 + L) d. */
 double complex bs_transfer_loop(bs_transfer *transfer) {
     const bs_system *system = transfer->cut->system;
-    bs_transfer_excite(transfer, system->inputs.count - 1);
-    double complex answer = bs_transfer_read(transfer, system->columns.count - 1);
+    excite(transfer, system->inputs.count - 1);
+    double complex answer = response_of(transfer, system->columns.count - 1);
     return -answer / (1 + answer);
+}
+
+double bs_still_rate(const bs_linear_model *model) {
+    const double rounding = 1e-13; /* of an eigenvalue, as a share of the largest */
+    double fastest = 0;
+    for (size_t k = 0; k < model->state_count; k++)
+        fastest = fmax(fastest, hypot(model->modes[k].real, model->modes[k].imaginary));
+    return rounding * fastest;
 }
 
 typedef struct band {
@@ -109,12 +118,10 @@ static void include(band *range, double frequency) {
 /* What the approximations of delays add to the modes is of the order of 1 / delay anyway. */
 static band choose_band(const bs_linear_model *model, const bs_cut *cut, double margin) {
     band range = {INFINITY, 0};
-    double fastest = 0, nyquist = INFINITY;
-    for (size_t k = 0; k < model->state_count; k++)
-        fastest = fmax(fastest, hypot(model->modes[k].real, model->modes[k].imaginary));
+    double still = bs_still_rate(model), nyquist = INFINITY;
     for (size_t k = 0; k < model->state_count; k++) {
         double size = hypot(model->modes[k].real, model->modes[k].imaginary);
-        if (size > 1e-13 * fastest) include(&range, size);
+        if (size > still) include(&range, size);
     }
     for (size_t k = 0; k < cut->channels.count; k++) {
         const bs_channel *channel = &cut->channels.items[k];
@@ -172,10 +179,9 @@ static bs_status sweep(bs_linear *linear, const bs_cut *cut, const double *frequ
     for (size_t k = 0; k < count; k++) {
         bs_transfer_tune(&transfer, kept[k] = frequencies[k]);
         for (size_t input = 0; input < inputs; input++) {
-            bs_transfer_excite(&transfer, input);
+            excite(&transfer, input);
             for (size_t output = 0; output < model->output_count; output++)
-                response[(output * inputs + input) * count + k] =
-                    bs_transfer_read(&transfer, output);
+                response[(output * inputs + input) * count + k] = response_of(&transfer, output);
         }
         if (model->opened) response[pairs * count + k] = bs_transfer_loop(&transfer);
     }

@@ -22,13 +22,13 @@ typedef struct bs_transfer {
 /* Sets `failed` if memory runs out; free it even then. */
 void bs_transfer_init(bs_transfer *transfer, const bs_cut *cut);
 void bs_transfer_free(bs_transfer *transfer);
-/* In this order: a frequency in rad/s, an input, and then the response of any column. */
+/* Sets the frequency, in rad/s. */
 void bs_transfer_tune(bs_transfer *transfer, double frequency);
-void bs_transfer_excite(bs_transfer *transfer, size_t input);
-double complex bs_transfer_read(const bs_transfer *transfer, size_t column);
 /* The loop's own transfer function, at the frequency that has been set. */
 double complex bs_transfer_loop(bs_transfer *transfer);
 
+/* An eigenvalue, or a real part, that is no larger than this cannot be told from 0. */
+double bs_still_rate(const bs_linear_model *model);
 /* Rising frequencies that reach `margin` times beyond all that happens in the model, but not past
  * the Nyquist frequency, with more of them at resonances. False if memory runs out. */
 bool bs_choose_frequencies(const bs_linear_model *model, const bs_cut *cut, double margin,

@@ -379,8 +379,7 @@ char *bs_model_draw(const bs_model *model, bs_drawing_format format, size_t dept
                                   "the diagram has %zu blocks and ports, and the limit for SVG is "
                                   "%d; draw fewer levels with --depth, or write a .dot file",
                                   nodes, MOST_LAID_OUT);
-    char *text = status == BS_OK ? made->buffer.items : NULL;
-    if (text) made->buffer.items = NULL;
+    char *text = status == BS_OK ? bs_writer_take_text(made, error) : NULL;
     bs_writer_close(&dot, NULL);
     bs_writer_close(&svg, NULL);
     return text;

@@ -3,6 +3,7 @@
 #include "engine/model/model.h"
 #include "engine/results/format.h"
 #include "engine/support/names.h"
+#include "engine/support/path.h"
 
 #include <stdlib.h>
 #include <string.h>
@@ -96,8 +97,8 @@ static void free_files(void *data) {
 static const bs_format *format_of(const char *path) {
     static const bs_format *const formats[] = {&bs_csv_format, &bs_mat_format, &bs_report_format,
                                                NULL};
-    const char *extension = strrchr(path, '.');
-    if (!extension || strchr(extension, '/')) return &bs_csv_format;
+    const char *extension = bs_extension(path);
+    if (!*extension) return &bs_csv_format;
     for (size_t i = 0; formats[i]; i++)
         if (bs_same_word(extension, formats[i]->extension)) return formats[i];
     return NULL;

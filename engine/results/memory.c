@@ -95,27 +95,17 @@ static bool name_columns(bs_result *result, const bs_model *model) {
     return true;
 }
 
-bs_result *bs_result_new(const bs_model *model, bs_sink *sink) {
-    bs_result *result = calloc(1, sizeof *result);
-    if (!result) return NULL;
-    *result = (bs_result){.holders = 1, .wanted = true};
-    if (!name_columns(result, model) || !grow(result)) {
-        let_go(result);
-        return NULL;
-    }
-    *sink = (bs_sink){.data = result, .begin = begin, .row = add_row, .event = add_event};
-    return result;
-}
-
 bs_result *bs_result_attach(bs_run *run, bs_error *error) {
-    bs_sink sink;
-    bs_result *result = bs_result_new(bs_run_model(run), &sink);
+    bs_result *result = calloc(1, sizeof *result);
     if (!result) {
         bs_out_of_memory(error);
         return NULL;
     }
-    sink.release = let_go;
-    if (bs_run_add_sink(run, &sink, error) != BS_OK) {
+    *result = (bs_result){.holders = 1, .wanted = true};
+    bs_sink sink = {
+        .data = result, .begin = begin, .row = add_row, .event = add_event, .release = let_go};
+    bool ready = name_columns(result, bs_run_model(run)) && grow(result);
+    if ((ready ? bs_run_add_sink(run, &sink, error) : bs_out_of_memory(error)) != BS_OK) {
         let_go(result);
         return NULL;
     }

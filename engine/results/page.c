@@ -15,6 +15,7 @@ enum { MOST_POINTS = 100000, MOST_ROWS = 2000 };
 
 struct bs_page {
     bs_writer head, body;
+    bs_arena texts;
     size_t count, run; /* the latest plot's points, and how many of them make a pair */
 };
 
@@ -38,6 +39,16 @@ bs_page *bs_page_new(const char *title, const char *subtitle) {
 }
 
 bs_writer *bs_page_body(bs_page *page) { return page ? &page->body : NULL; }
+
+const char *bs_page_format(bs_page *page, const char *format, ...) {
+    if (!page) return "";
+    va_list arguments;
+    va_start(arguments, format);
+    const char *text = bs_arena_format_list(&page->texts, format, arguments);
+    va_end(arguments);
+    if (!text) page->body.failure = ENOMEM;
+    return text ? text : "";
+}
 
 void bs_page_heading(bs_page *page, const char *text) {
     if (page) write_element(&page->body, "h2", "", text);
@@ -203,6 +214,7 @@ static void free_page(bs_page *page) {
     if (!page) return;
     bs_writer_close(&page->head, NULL);
     bs_writer_close(&page->body, NULL);
+    bs_arena_free(&page->texts);
     free(page);
 }
 

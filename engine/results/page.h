@@ -30,6 +30,8 @@ typedef struct bs_plot_line {
 } bs_plot_line;
 
 bs_page *bs_page_new(const char *title, const char *subtitle);
+/* A text that lasts as long as the page. */
+const char *bs_page_format(bs_page *page, const char *format, ...) BS_PRINTF(2, 3);
 void bs_page_heading(bs_page *page, const char *text);
 void bs_page_paragraph(bs_page *page, const char *text);
 void bs_page_alert(bs_page *page, const char *text);

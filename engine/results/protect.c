@@ -1,6 +1,7 @@
 /* An output never overwrites an input or another output, under whatever name it goes. */
 
 #include "engine/model/model.h"
+#include "engine/support/path.h"
 
 #include <errno.h>
 #include <limits.h>
@@ -24,7 +25,7 @@ static void follow_links(char path[PATH_MAX]) {
         ssize_t length = readlink(path, target, sizeof target - 1);
         if (length < 0) return;
         target[length] = '\0';
-        char *slash = strrchr(path, '/'), *start = slash && target[0] != '/' ? slash + 1 : path;
+        char *start = target[0] == '/' ? path : path + bs_folder_length(path);
         snprintf(start, (size_t)(path + PATH_MAX - start), "%s", target);
     }
 }
@@ -34,10 +35,9 @@ static identity identify_missing(const char *path) {
     char folder[PATH_MAX];
     snprintf(folder, sizeof folder, "%s", path);
     follow_links(folder);
-    char *slash = strrchr(folder, '/');
-    snprintf(file.name, sizeof file.name, "%.*s", NAME_MAX, slash ? slash + 1 : folder);
-    if (slash) slash[1] = '\0';
-    else strcpy(folder, ".");
+    snprintf(file.name, sizeof file.name, "%.*s", NAME_MAX, bs_file_name(folder));
+    folder[bs_folder_length(folder)] = '\0';
+    if (!folder[0]) strcpy(folder, ".");
     if (!file.name[0]) file.problem = ENOENT;
     else if (stat(folder, &file.status) != 0 || access(folder, W_OK) != 0) file.problem = errno;
     return file;

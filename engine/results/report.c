@@ -6,6 +6,7 @@
 #include "engine/results/page.h"
 #include "engine/results/thin.h"
 #include "engine/run/run.h"
+#include "engine/support/path.h"
 #include "engine/text/number.h"
 
 #include <math.h>
@@ -32,8 +33,7 @@ typedef struct report {
 static const char *title_of(const bs_model *model) {
     if (model->name) return model->name;
     const char *path = model->resources.files.count ? model->resources.files.items[0] : "blocksim";
-    const char *slash = strrchr(path, '/');
-    return slash ? slash + 1 : path;
+    return bs_file_name(path);
 }
 
 static bs_status begin(bs_output_file *file, const bs_run *run, bs_error *error) {

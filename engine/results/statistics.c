@@ -27,8 +27,7 @@ void bs_run_counts(const bs_run *run, bs_named_count counts[BS_RUN_COUNTS]) {
 }
 
 static void write_text(bs_writer *writer, const char *key, const char *text) {
-    bs_write_format(writer, ",\n  \"%s\": ", key);
-    bs_write_json_text(writer, text ? text : "none");
+    bs_write_text_member(writer, ",\n  ", key, text ? text : "none");
 }
 
 static void write_loops(bs_writer *writer, const bs_model *model) {
@@ -55,10 +54,8 @@ static bs_status write_statistics(bs_output_file *file, const bs_run *run, const
     for (size_t i = 0; i < BS_RUN_COUNTS; i++)
         bs_write_format(writer, ",\n  \"%s\": %" PRIu64, counts[i].name, counts[i].value);
     write_loops(writer, bs_run_model(run));
-    bs_write(writer, ",\n  \"compile_seconds\": ");
-    bs_write_json_number(writer, statistics->compile_seconds);
-    bs_write(writer, ",\n  \"simulate_seconds\": ");
-    bs_write_json_number(writer, statistics->simulate_seconds);
+    bs_write_number_member(writer, ",\n  ", "compile_seconds", statistics->compile_seconds);
+    bs_write_number_member(writer, ",\n  ", "simulate_seconds", statistics->simulate_seconds);
     bs_write(writer, "\n}\n");
     return bs_writer_commit(writer, error);
 }

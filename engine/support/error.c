@@ -4,14 +4,14 @@
 #include <stdio.h>
 #include <string.h>
 
-BS_PRINTF(3, 0)
-static void format_plainly(char *buffer, size_t size, const char *format, va_list arguments) {
+int bs_format_plainly(char *buffer, size_t size, const char *format, va_list arguments) {
     locale_t plain = newlocale(LC_ALL_MASK, "C", (locale_t)0);
     locale_t previous = plain ? uselocale(plain) : (locale_t)0;
-    vsnprintf(buffer, size, format, arguments);
-    if (!plain) return;
+    int length = vsnprintf(buffer, size, format, arguments);
+    if (!plain) return length;
     uselocale(previous);
     freelocale(plain);
+    return length;
 }
 
 bs_status bs_error_set(bs_error *error, bs_status status, bs_place place, const char *format,
@@ -20,7 +20,7 @@ bs_status bs_error_set(bs_error *error, bs_status status, bs_place place, const 
     /* The arguments may point into `error`. */
     bs_error fresh = {.status = status, .line = place.line, .column = place.column};
     snprintf(fresh.file, sizeof fresh.file, "%s", place.file ? place.file : "");
-    format_plainly(fresh.message, sizeof fresh.message, format, arguments);
+    bs_format_plainly(fresh.message, sizeof fresh.message, format, arguments);
     *error = fresh;
     return status;
 }
@@ -50,7 +50,7 @@ void bs_error_append(bs_error *error, const char *format, ...) {
     size_t length = strlen(error->message);
     va_list arguments;
     va_start(arguments, format);
-    format_plainly(error->message + length, sizeof error->message - length, format, arguments);
+    bs_format_plainly(error->message + length, sizeof error->message - length, format, arguments);
     va_end(arguments);
 }
 
@@ -60,7 +60,7 @@ void bs_error_prepend(bs_error *error, const char *format, ...) {
     memcpy(rest, error->message, sizeof rest);
     va_list arguments;
     va_start(arguments, format);
-    format_plainly(error->message, sizeof error->message, format, arguments);
+    bs_format_plainly(error->message, sizeof error->message, format, arguments);
     va_end(arguments);
     bs_error_append(error, "%s", rest);
 }
@@ -70,7 +70,7 @@ void bs_log(bs_logger logger, const char *topic, const char *format, ...) {
     char message[sizeof((bs_error){0}).message];
     va_list arguments;
     va_start(arguments, format);
-    format_plainly(message, sizeof message, format, arguments);
+    bs_format_plainly(message, sizeof message, format, arguments);
     va_end(arguments);
     logger.function(logger.data, topic, message);
 }

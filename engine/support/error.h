@@ -16,6 +16,10 @@ typedef struct bs_logger {
     void *data;
 } bs_logger;
 
+/* As vsnprintf, but with numbers printed the same in every locale. */
+int bs_format_plainly(char *buffer, size_t size, const char *format, va_list arguments)
+    BS_PRINTF(3, 0);
+
 /* Each returns the status that it stores, and prints numbers the same in every locale. */
 bs_status bs_fail(bs_error *error, const char *format, ...) BS_PRINTF(2, 3);
 bs_status bs_invalid(bs_error *error, bs_place place, const char *format, ...) BS_PRINTF(3, 4);

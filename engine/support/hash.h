@@ -3,6 +3,7 @@
  * and noise and random sweeps are made of the bits. */
 #pragma once
 
+#include <math.h>
 #include <stddef.h>
 #include <stdint.h>
 
@@ -36,4 +37,15 @@ static inline uint64_t bs_random_bits(uint64_t stream, uint64_t index) {
     bits = (bits ^ bits >> 30) * 0xbf58476d1ce4e5b9U;
     bits = (bits ^ bits >> 27) * 0x94d049bb133111ebU;
     return bits ^ bits >> 31;
+}
+
+/* Random bits as a number strictly between 0 and 1. */
+static inline double bs_random_fraction(uint64_t bits) {
+    return ((double)(bits >> 12) + 0.5) * 0x1p-52;
+}
+
+/* The fractional part of `index` over the golden ratio: even over 0 to 1, and in step with no grid.
+ */
+static inline double bs_golden_fraction(uint64_t index) {
+    return fmod((double)index * 0.6180339887498949, 1);
 }

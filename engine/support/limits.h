@@ -3,9 +3,9 @@
 
 #include "engine/blocksim.h"
 
-/* The limits of `options` (which may be NULL), with a default in place of each 0. */
-static inline bs_limits bs_limits_of(const bs_options *options) {
-    bs_limits limits = options ? options->limits : (bs_limits){0};
+/* `given`, which may be NULL, with a default in place of each 0. */
+static inline bs_limits bs_limits_in_force(const bs_limits *given) {
+    bs_limits limits = given ? *given : (bs_limits){0};
     if (!limits.file_bytes) limits.file_bytes = (size_t)256 << 20;
     if (!limits.nesting) limits.nesting = 500;
     if (!limits.blocks) limits.blocks = 5000000;
@@ -13,4 +13,8 @@ static inline bs_limits bs_limits_of(const bs_options *options) {
     if (!limits.rows) limits.rows = 1000000000;
     if (!limits.ticks) limits.ticks = 10000000000;
     return limits;
+}
+
+static inline bs_limits bs_limits_of(const bs_options *options) {
+    return bs_limits_in_force(options ? &options->limits : NULL);
 }

@@ -1,9 +1,9 @@
 #include "engine/support/memory.h"
 
+#include "engine/support/error.h"
+
 #include <stdalign.h>
-#include <stdarg.h>
 #include <stdint.h>
-#include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
 
@@ -17,6 +17,7 @@ enum { GAP = 0 };
 #endif
 
 enum { SMALLEST_CHUNK = 512, LARGEST_CHUNK = 1 << 20 };
+enum { SHORT_TEXT = 256 }; /* which is formatted only once */
 
 struct bs_arena_chunk {
     struct bs_arena_chunk *previous;
@@ -54,15 +55,22 @@ char *bs_arena_copy(bs_arena *arena, const char *text) {
     return bs_arena_text(arena, text, strlen(text));
 }
 
+char *bs_arena_format_list(bs_arena *arena, const char *format, va_list arguments) {
+    char start[SHORT_TEXT];
+    va_list again;
+    va_copy(again, arguments);
+    int length = bs_format_plainly(start, sizeof start, format, arguments);
+    char *text = length < 0 ? NULL : bs_arena_allocate(arena, (size_t)length + 1, 1);
+    if (text && length < SHORT_TEXT) memcpy(text, start, (size_t)length);
+    else if (text) bs_format_plainly(text, (size_t)length + 1, format, again);
+    va_end(again);
+    return text;
+}
+
 char *bs_arena_format(bs_arena *arena, const char *format, ...) {
     va_list arguments;
     va_start(arguments, format);
-    int length = vsnprintf(NULL, 0, format, arguments);
-    va_end(arguments);
-    char *text = length < 0 ? NULL : bs_arena_allocate(arena, (size_t)length + 1, 1);
-    if (!text) return NULL;
-    va_start(arguments, format);
-    vsnprintf(text, (size_t)length + 1, format, arguments);
+    char *text = bs_arena_format_list(arena, format, arguments);
     va_end(arguments);
     return text;
 }

@@ -1,6 +1,7 @@
 /* Arenas and growable arrays. Whatever allocates can fail, and says so. */
 #pragma once
 
+#include <stdarg.h>
 #include <stdbool.h>
 #include <stddef.h>
 
@@ -16,8 +17,11 @@ typedef struct bs_arena {
 void *bs_arena_allocate(bs_arena *arena, size_t count, size_t size);
 char *bs_arena_text(bs_arena *arena, const char *text, size_t length);
 char *bs_arena_copy(bs_arena *arena, const char *text);
+/* Numbers are printed the same in every locale. */
 char *bs_arena_format(bs_arena *arena, const char *format, ...)
     __attribute__((format(printf, 2, 3)));
+char *bs_arena_format_list(bs_arena *arena, const char *format, va_list arguments)
+    __attribute__((format(printf, 2, 0)));
 void bs_arena_free(bs_arena *arena);
 
 #define BS_NEW(arena, type, count) ((type *)bs_arena_allocate(arena, count, sizeof(type)))

@@ -12,11 +12,9 @@ struct bs_name_entry {
     uint32_t hash, index;
 };
 
-static int lower(char letter) { return letter >= 'A' && letter <= 'Z' ? letter + 32 : letter; }
-
 static size_t common_length(const char *left, const char *right) {
     size_t length = 0;
-    while (left[length] && lower(left[length]) == lower(right[length])) length++;
+    while (left[length] && bs_lower(left[length]) == bs_lower(right[length])) length++;
     return length;
 }
 
@@ -25,13 +23,23 @@ bool bs_same_word(const char *left, const char *right) {
     return !left[length] && !right[length];
 }
 
-uint32_t bs_choice_index(const char *choices, const char *word) {
+static uint32_t find_choice(const char *choices, const char *text, size_t length) {
     for (uint32_t index = 0;; index++) {
-        size_t length = strcspn(choices, "|");
-        if (strlen(word) == length && common_length(word, choices) == length) return index;
-        if (!choices[length]) return BS_NONE;
-        choices += length + 1;
+        size_t size = strcspn(choices, "|"), same = 0;
+        while (size == length && same < size && bs_lower(choices[same]) == bs_lower(text[same]))
+            same++;
+        if (size == length && same == size) return index;
+        if (!choices[size]) return BS_NONE;
+        choices += size + 1;
     }
+}
+
+uint32_t bs_choice_index(const char *choices, const char *word) {
+    return find_choice(choices, word, strlen(word));
+}
+
+bool bs_is_among(const char *choices, const char *text, size_t length) {
+    return length && find_choice(choices, text, length) != BS_NONE;
 }
 
 static uint32_t hash_name(const char *name) {
@@ -82,7 +90,7 @@ static size_t edit_distance(const char *left, const char *right) {
         size_t *row = table[i % 3], *above = table[(i + 2) % 3], *two_above = table[(i + 1) % 3];
         row[0] = i;
         for (size_t j = 1; j <= columns; j++) {
-            size_t replaced = above[j - 1] + (lower(left[i - 1]) != lower(right[j - 1]));
+            size_t replaced = above[j - 1] + (bs_lower(left[i - 1]) != bs_lower(right[j - 1]));
             row[j] = least(replaced, least(above[j], row[j - 1]) + 1);
             if (i > 1 && j > 1 && left[i - 1] == right[j - 2] && left[i - 2] == right[j - 1])
                 row[j] = least(row[j], two_above[j - 2] + 1);

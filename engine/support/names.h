@@ -7,10 +7,15 @@
 
 #define BS_NONE UINT32_MAX
 
-/* Ignores the case of ASCII letters, whatever the locale. */
+/* These know only ASCII, whatever the locale, and words are compared in any letter case. */
+static inline bool bs_is_digit(char c) { return c >= '0' && c <= '9'; }
+static inline bool bs_is_letter(char c) { return (c | 32) >= 'a' && (c | 32) <= 'z'; }
+static inline int bs_lower(char c) { return c >= 'A' && c <= 'Z' ? c + 32 : c; }
 bool bs_same_word(const char *left, const char *right);
 /* The place of `word` in a list such as "linear|hold", or BS_NONE. */
 uint32_t bs_choice_index(const char *choices, const char *word);
+/* Whether the first `length` bytes of `text` are in such a list. */
+bool bs_is_among(const char *choices, const char *text, size_t length);
 
 /* Maps names, which it does not copy, to indices. A zeroed map is empty. */
 typedef struct bs_name_map {

@@ -23,7 +23,7 @@ bool bs_axis_seed(bs_axis *axis, bs_arena *arena, uint64_t seed, bool latin_hype
 
 /* Strictly between 0 and 1. */
 static double probability(const bs_axis *axis, uint64_t sample) {
-    double drawn = ((double)(bs_random_bits(axis->stream, sample) >> 12) + 0.5) * 0x1p-52;
+    double drawn = bs_random_fraction(bs_random_bits(axis->stream, sample));
     if (!axis->strata) return drawn;
     return fmin((axis->strata[sample] + drawn) / (double)axis->count, 1 - DBL_EPSILON);
 }

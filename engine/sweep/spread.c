@@ -1,5 +1,6 @@
 /* The page that shows how far a sweep's runs lie apart. */
 #include "engine/results/page.h"
+#include "engine/support/hash.h"
 #include "engine/support/sort.h"
 #include "engine/sweep/ledger.h"
 
@@ -54,7 +55,7 @@ void bs_spread_free(bs_spread *spread) {
 
 /* Picks about `wanted` of `count` by the golden ratio, which falls in step with no grid. */
 static bool is_picked(uint64_t index, uint64_t count, size_t wanted) {
-    return fmod((double)index * 0.6180339887498949, 1) * (double)count < (double)wanted;
+    return bs_golden_fraction(index) * (double)count < (double)wanted;
 }
 
 static bool note_failure(bs_spread *spread, const bs_sweep_row *row) {
@@ -125,18 +126,13 @@ static void draw_table(const drawing *d) {
     enum { COLUMNS = 8 };
     const char *cells[(BS_SKETCH_OUTPUTS + 1) * COLUMNS] = {
         "output", "mean", "standard deviation", "minimum", "5%", "median", "95%", "maximum"};
-    char texts[BS_SKETCH_OUTPUTS][COLUMNS][24] = {0};
     for (size_t output = 0; output < d->study->sketches; output++) {
         double figures[COLUMNS - 1];
         describe_output(d, output, figures);
         cells[(output + 1) * COLUMNS] = d->study->output_names[output];
-        for (size_t k = 1; k < COLUMNS; k++) {
-            bs_error text; /* which prints numbers the same in every locale */
-            bs_fail(&text, "%.6g", figures[k - 1]);
-            if (!isnan(figures[k - 1]))
-                memcpy(texts[output][k], text.message, sizeof texts[0][0] - 1);
-            cells[(output + 1) * COLUMNS + k] = texts[output][k];
-        }
+        for (size_t k = 1; k < COLUMNS; k++)
+            cells[(output + 1) * COLUMNS + k] =
+                isnan(figures[k - 1]) ? "" : bs_page_format(d->page, "%.6g", figures[k - 1]);
     }
     bs_page_heading(d->page, "Final values");
     bs_page_table(d->page, cells, d->study->sketches + 1, COLUMNS);
@@ -188,9 +184,8 @@ static void draw_dependence(const drawing *d, size_t output, size_t index) {
     const char *name = study->output_names[output];
     bool logarithmic =
         (axis->kind == BS_AXIS_LOG_RANGE || axis->kind == BS_AXIS_LOG_UNIFORM) && d->sorted[0] > 0;
-    bs_error title;
-    bs_fail(&title, "final %s against %s", name, axis->name);
-    bs_page_plot(d->page, &(bs_plot){.title = title.message,
+    const char *title = bs_page_format(d->page, "final %s against %s", name, axis->name);
+    bs_page_plot(d->page, &(bs_plot){.title = title,
                                      .x_label = axis->name,
                                      .x = d->sorted,
                                      .count = count,
@@ -201,17 +196,16 @@ static void draw_dependence(const drawing *d, size_t output, size_t index) {
 
 static void draw_notes(const drawing *d) {
     const bs_spread *spread = d->spread;
-    bs_error text;
     if (spread->runs < d->study->count) bs_page_alert(d->page, "The sweep was interrupted.");
-    if (d->study->sketches < d->study->output_count) {
-        bs_fail(&text, "This page shows the first %zu of %zu outputs.", d->study->sketches,
-                d->study->output_count);
-        bs_page_paragraph(d->page, text.message);
-    }
+    if (d->study->sketches < d->study->output_count)
+        bs_page_paragraph(d->page,
+                          bs_page_format(d->page, "This page shows the first %zu of %zu outputs.",
+                                         d->study->sketches, d->study->output_count));
     if (!spread->failed) return;
-    bs_fail(&text, "%" PRIu64 " of the runs failed, and are left out of the figures.",
-            spread->failed);
-    bs_page_alert(d->page, text.message);
+    bs_page_alert(d->page,
+                  bs_page_format(d->page,
+                                 "%" PRIu64 " of the runs failed, and are left out of the figures.",
+                                 spread->failed));
     bs_page_table(d->page, spread->failures,
                   1 + (spread->failed < MOST_FAILURES ? spread->failed : MOST_FAILURES), 2);
 }

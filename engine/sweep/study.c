@@ -5,6 +5,7 @@
 #include "engine/plan/fingerprint.h"
 #include "engine/plan/plan.h"
 #include "engine/support/limits.h"
+#include "engine/support/path.h"
 #include "engine/text/number.h"
 
 #include <stdlib.h>
@@ -96,7 +97,7 @@ static bs_model *compile_any(bs_study *study, bs_error *error) {
     uint64_t runs = study->design.runs;
     for (uint64_t k = 0; k < TRIES && k < runs; k++) {
         bs_error later, *report = k ? &later : error;
-        double fraction = fmod((double)k * 0.6180339887498949, 1);
+        double fraction = bs_golden_fraction(k);
         study->reference = runs <= TRIES ? k
                            : k == 1      ? runs - 1
                                          : (uint64_t)(fraction * (double)runs);
@@ -184,13 +185,8 @@ double bs_sketch_time(const bs_study *study, size_t point) {
     return fmin(settings->start + fraction * (settings->stop - settings->start), settings->stop);
 }
 
-static bool has_extension(const char *path, const char *extension) {
-    const char *dot = strrchr(path, '.');
-    return dot && bs_same_word(dot + 1, extension);
-}
-
 bool bs_is_page(const char *path) {
-    return has_extension(path, "html") || has_extension(path, "htm");
+    return bs_choice_index(".html|.htm", bs_extension(path)) != BS_NONE;
 }
 
 static bs_status choose_results(bs_study *study, bs_error *error) {
@@ -202,7 +198,7 @@ static bs_status choose_results(bs_study *study, bs_error *error) {
         if (bs_is_page(*path))
             study->sketches =
                 study->output_count < BS_SKETCH_OUTPUTS ? study->output_count : BS_SKETCH_OUTPUTS;
-        else if (!has_extension(*path, "csv") && strcmp(*path, "-") != 0 &&
+        else if (!bs_same_word(bs_extension(*path), ".csv") && strcmp(*path, "-") != 0 &&
                  strncmp(*path, "/dev/", 5) != 0)
             return bs_invalid(error, BS_NOWHERE,
                               "a sweep cannot write '%s'; end the name in .csv or .html", *path);

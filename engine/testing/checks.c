@@ -1,6 +1,7 @@
 /* Judging a finished run by one check. */
 #include "engine/model/model.h"
 #include "engine/results/memory.h"
+#include "engine/support/path.h"
 #include "engine/testing/expect.h"
 #include "engine/text/writer.h"
 
@@ -226,8 +227,7 @@ static bool is_recorded(const bs_trial *trial, const bs_check *check, size_t col
 }
 
 static bs_status write_reference(const bs_trial *trial, const bs_check *check, bs_error *error) {
-    const char *extension = strrchr(check->subject, '.');
-    if (!extension || !bs_same_word(extension, ".csv"))
+    if (!bs_same_word(bs_extension(check->subject), ".csv"))
         return bs_invalid(
             error, check->place,
             "only a .csv reference can be updated; write this one with 'blocksim run -o'");

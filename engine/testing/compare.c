@@ -132,7 +132,7 @@ static void compare_files(bs_report *report, const char *result, const bs_refere
 bs_report *bs_compare(const char *result, const char *reference, const bs_compare_options *options,
                       bs_error *error) {
     bs_compare_options chosen = options ? *options : (bs_compare_options){0};
-    bs_limits limits = bs_limits_of(&(bs_options){.limits = chosen.limits});
+    bs_limits limits = bs_limits_in_force(&chosen.limits);
     bs_report *report = bs_report_new(error);
     if (!report) return NULL;
     report->title = result;

@@ -2,6 +2,7 @@
 
 #include "engine/diagram/reader.h"
 #include "engine/model/model.h"
+#include "engine/support/path.h"
 
 #include <string.h>
 
@@ -19,24 +20,16 @@ static const char *const check_keys[][12] = {
     {"fails", "description", NULL},
     {"refused", "description", NULL}};
 
-static size_t item_count(const bs_value *value) {
-    return value->kind == BS_VALUE_LIST ? value->count : 1;
-}
-
-static const bs_value *item_at(const bs_value *value, size_t index) {
-    return value->kind == BS_VALUE_LIST ? value->items[index] : value;
-}
-
 static bs_status read_words(bs_arena *arena, const bs_value *value, const char *const **words,
                             bs_error *error) {
     if (!value) return BS_OK;
-    const char **list = BS_NEW(arena, const char *, item_count(value) + 1);
+    const char **list = BS_NEW(arena, const char *, bs_item_count(value) + 1);
     if (!list) return bs_out_of_memory(error);
-    for (size_t k = 0; k < item_count(value) || k == 0; k++) {
-        if (!item_count(value) || item_at(value, k)->kind != BS_VALUE_TEXT)
+    for (size_t k = 0; k < bs_item_count(value) || k == 0; k++) {
+        if (!bs_item_count(value) || bs_item_at(value, k)->kind != BS_VALUE_TEXT)
             return bs_invalid(error, value->place, "'%s' must be a text, or a list of them",
                               value->key);
-        list[k] = item_at(value, k)->text;
+        list[k] = bs_item_at(value, k)->text;
     }
     *words = list;
     return BS_OK;
@@ -48,10 +41,11 @@ static bs_status read_subject(bs_arena *arena, const bs_value *value, bs_check *
     if (check->kind >= BS_CHECK_FAILS) return read_words(arena, value, &check->words, error);
     if (value->kind != BS_VALUE_TEXT)
         return bs_invalid(error, value->place, "'%s' must be a text", value->key);
-    const char *file = value->place.file, *slash = file ? strrchr(file, '/') : NULL;
+    const char *file = value->place.file;
     check->subject = value->text;
-    if (check->kind == BS_CHECK_REFERENCE && slash && value->text[0] != '/')
-        check->subject = bs_arena_format(arena, "%.*s/%s", (int)(slash - file), file, value->text);
+    if (check->kind == BS_CHECK_REFERENCE && file && value->text[0] != '/')
+        check->subject =
+            bs_arena_format(arena, "%.*s%s", bs_folder_length(file), file, value->text);
     return check->subject ? BS_OK : bs_out_of_memory(error);
 }
 
@@ -142,15 +136,15 @@ static void find_columns(const bs_model *model, const char *name, bs_quantity *q
 }
 
 static bool is_plain(const bs_value *value) {
-    for (size_t k = 0; k < item_count(value); k++)
-        if (item_at(value, k)->kind != BS_VALUE_NUMBER) return false;
+    for (size_t k = 0; k < bs_item_count(value); k++)
+        if (bs_item_at(value, k)->kind != BS_VALUE_NUMBER) return false;
     return true;
 }
 
 /* A closed form's comparisons must not become events of the model that it checks. */
 static bs_value *without_events(bs_arena *arena, const bs_value *value) {
     bs_value *copy = bs_value_copy(arena, value);
-    for (size_t k = 0; copy && k < item_count(copy); k++) {
+    for (size_t k = 0; copy && k < bs_item_count(copy); k++) {
         bs_value *item = copy->kind == BS_VALUE_LIST ? copy->items[k] : copy;
         if (item->kind != BS_VALUE_TEXT) continue;
         item->text = bs_arena_format(arena, "noevent(%s)", item->text);
@@ -225,11 +219,11 @@ static bs_status find_probe(bs_arena *arena, const bs_model *model, bs_quantity 
                             size_t role, bs_error *error) {
     const bs_value *source = quantity->source;
     if (quantity->output) find_columns(model, quantity->output, quantity);
-    else quantity->width = item_count(source);
+    else quantity->width = bs_item_count(source);
     quantity->numbers = BS_NEW(arena, double, quantity->width);
     if (!quantity->numbers) return bs_out_of_memory(error);
     for (size_t k = 0; k < quantity->width; k++) {
-        if (!quantity->output) quantity->numbers[k] = item_at(source, k)->number;
+        if (!quantity->output) quantity->numbers[k] = bs_item_at(source, k)->number;
         else if (role >= BS_AT &&
                  model->system.graph.nodes
                          .items[model->system.columns.items[quantity->first + k].node]

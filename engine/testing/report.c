@@ -1,4 +1,5 @@
 #include "engine/testing/report.h"
+#include "engine/support/path.h"
 #include "engine/support/time.h"
 
 #include <stdlib.h>
@@ -44,16 +45,11 @@ void bs_case_begin(bs_report *report, const char *solver) {
     report->text.count = report->plots = 0;
 }
 
-static void make_folder_for(bs_report *report, const char *path) {
-    const char *slash = strrchr(path, '/');
-    const char *folder = slash ? bs_arena_text(&report->arena, path, (size_t)(slash - path)) : NULL;
-    /* If this fails, saving the page says why. */
-    if (folder) mkdir(folder, 0777);
-}
-
 static void save_page(bs_report *report) {
     bs_error error = {0};
-    make_folder_for(report, report->page_path);
+    const char *folder = bs_arena_text(&report->arena, report->page_path,
+                                       (size_t)bs_folder_length(report->page_path));
+    if (folder) mkdir(folder, 0777); /* if this fails, saving the page says why */
     if (bs_page_save(report->page, report->page_path, &error) == BS_OK)
         bs_say(report, BS_PASSED, BS_NOWHERE, "the difference is plotted in %s", report->page_path);
     else bs_say_error(report, BS_PASSED, &error);

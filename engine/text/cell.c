@@ -8,19 +8,15 @@
 
 enum { LONGEST_NUMBER = 400, SECONDS_A_DAY = 86400, FIRST_TWO_DIGIT_YEAR = 1969 };
 
-static bool is_digit(char c) { return c >= '0' && c <= '9'; }
-static bool is_letter(char c) { return (c | 32) >= 'a' && (c | 32) <= 'z'; }
-static int lower(char c) { return is_letter(c) ? c | 32 : c; }
-
 static size_t count_digits(const char *text) {
     size_t count = 0;
-    while (is_digit(text[count])) count++;
+    while (bs_is_digit(text[count])) count++;
     return count;
 }
 
 static size_t count_letters(const char *text) {
     size_t count = 0;
-    while (is_letter(text[count])) count++;
+    while (bs_is_letter(text[count])) count++;
     return count;
 }
 
@@ -29,16 +25,6 @@ static bool skip(const char **at, const char *text) {
     if (strncmp(*at, text, length) != 0) return false;
     *at += length;
     return true;
-}
-
-bool bs_is_among(const char *words, const char *text, size_t length) {
-    while (length && *words) {
-        size_t size = strcspn(words, "|"), same = 0;
-        while (size == length && same < size && words[same] == lower(text[same])) same++;
-        if (size == length && same == size) return true;
-        words += size + (words[size] == '|');
-    }
-    return false;
 }
 
 /* ---- Numbers ---- */
@@ -86,18 +72,18 @@ static char *copy_whole_part(const char **text, char *out, bs_cell_number *numbe
 }
 
 static bool read_unsigned(const char *at, bs_cell_number *number) {
-    if (is_letter(*at)) return read_word(at, &number->value);
+    if (bs_is_letter(*at)) return read_word(at, &number->value);
     char plain[LONGEST_NUMBER + 1];
     if (strnlen(at, LONGEST_NUMBER) == LONGEST_NUMBER || *at == '-' || *at == '+') return false;
     char *out = copy_whole_part(&at, plain, number), *point = out;
-    if (*at == '.' || (*at == ',' && is_digit(at[1]))) {
+    if (*at == '.' || (*at == ',' && bs_is_digit(at[1]))) {
         if (number->mark && number->mark != *at) return false;
         number->mark = *at++;
         *out++ = '.';
         out = mempcpy(out, at, count_digits(at));
         at += count_digits(at);
     }
-    if (lower(*at) == 'd' || lower(*at) == 'e') { /* Fortran writes 1D+03 */
+    if (bs_lower(*at) == 'd' || bs_lower(*at) == 'e') { /* Fortran writes 1D+03 */
         *out++ = 'e';
         at++;
         if (skip(&at, "\u2212")) *out++ = '-';
@@ -115,7 +101,7 @@ static bool read_unsigned(const char *at, bs_cell_number *number) {
 bool bs_cell_read_number(const char *text, bs_cell_number *number) {
     *number = (bs_cell_number){0};
     bool negative =
-        !is_digit(*text) && (skip(&text, "-") || skip(&text, "\u2212") || skip(&text, "\u2013"));
+        !bs_is_digit(*text) && (skip(&text, "-") || skip(&text, "\u2212") || skip(&text, "\u2013"));
     if (!read_unsigned(text + (!negative && *text == '+'), number)) return false;
     if (negative) number->value = -number->value;
     if (negative) number->as_thousands = -number->as_thousands;
@@ -248,7 +234,7 @@ static bool read_clock(const char *at, bs_stamp *stamp) {
     while (skip(&at, " ") || skip(&at, "\u202F") || skip(&at, "\u00A0")) continue;
     if (bs_is_among("am|pm", at, count_letters(at))) {
         if (fields[0] > 12) return false;
-        fields[0] = fields[0] % 12 + (lower(*at) == 'p' ? 12 : 0);
+        fields[0] = fields[0] % 12 + (bs_lower(*at) == 'p' ? 12 : 0);
         at += 2;
     }
     stamp->seconds = 3600 * fields[0] + 60 * fields[1] + fields[2];
@@ -275,9 +261,9 @@ unsigned bs_date_pattern_orders(const char *text) {
     const char *start = year;
     while (start > text && strchr("dDmMtT./-", start[-1])) start--;
     start += strspn(start, "./-");
-    return 1u << (start == year          ? BS_YEAR_FIRST
-                  : lower(*start) == 'm' ? BS_MONTH_FIRST
-                                         : BS_DAY_FIRST);
+    return 1u << (start == year             ? BS_YEAR_FIRST
+                  : bs_lower(*start) == 'm' ? BS_MONTH_FIRST
+                                            : BS_DAY_FIRST);
 }
 
 /* ---- Units ---- */

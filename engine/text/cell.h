@@ -1,6 +1,8 @@
 /* Numbers, dates and units of time, as the cells of a table spell them. */
 #pragma once
 
+#include "engine/support/names.h"
+
 #include <stdbool.h>
 #include <stddef.h>
 #include <stdint.h>
@@ -36,5 +38,3 @@ typedef struct bs_time_unit {
 } bs_time_unit;
 
 bool bs_time_unit_find(const char *text, size_t length, bs_time_unit *unit);
-/* Whether `length` bytes of `text` are one of `words`, such as "a|b", in any letter case. */
-bool bs_is_among(const char *words, const char *text, size_t length);

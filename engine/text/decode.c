@@ -49,11 +49,10 @@ static bs_status read_all(int file, const char *path, size_t limit, byte_array *
 bs_status bs_file_read(const char *path, const bs_limits *limits, bs_text *content,
                        bs_error *error) {
     *content = (bs_text){0};
-    bs_options options = {.limits = limits ? *limits : (bs_limits){0}};
     int file = open(path, O_RDONLY | O_CLOEXEC);
     if (file < 0) return cannot_read(path, errno, error);
     byte_array bytes = {0};
-    bs_status status = read_all(file, path, bs_limits_of(&options).file_bytes, &bytes, error);
+    bs_status status = read_all(file, path, bs_limits_in_force(limits).file_bytes, &bytes, error);
     close(file);
     if (status != BS_OK || !bytes.items) {
         free(bytes.items);

@@ -122,8 +122,7 @@ static bs_status convert(converter *c, const cJSON *node, bs_value *value) {
 /* Frees `text`. Without a `name`, the values have no places. */
 static bs_status parse_text(bs_arena *arena, bs_text text, const char *name,
                             const bs_limits *limits, bs_value **root, bs_error *error) {
-    bs_options options = {.limits = limits ? *limits : (bs_limits){0}};
-    bs_limits in_force = bs_limits_of(&options);
+    bs_limits in_force = bs_limits_in_force(limits);
     bs_json_marks marks = {0};
     bs_status status = bs_json_scan(text.bytes, name, &in_force, &marks, error);
     for (size_t i = 0; !name && i < marks.count; i++)

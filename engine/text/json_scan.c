@@ -1,5 +1,6 @@
 #include "engine/text/json_scan.h"
 
+#include "engine/support/names.h"
 #include "engine/text/decode.h"
 #include "engine/text/number.h"
 
@@ -20,9 +21,6 @@ typedef struct scanner {
     bs_json_marks *marks;
     bs_error *error;
 } scanner;
-
-static bool is_digit(char c) { return c >= '0' && c <= '9'; }
-static bool is_letter(char c) { return (c | 32) >= 'a' && (c | 32) <= 'z'; }
 
 /* Columns count characters, so the bytes that continue one move the line's origin along. */
 static bs_place here(const scanner *s) {
@@ -111,8 +109,8 @@ static uint32_t escaped_code(const char *text) {
     uint32_t code = 0;
     for (size_t i = 2; i < 6; i++) {
         int letter = (text[i] | 32) - 'a';
-        if (!is_digit(text[i]) && (letter < 0 || letter > 5)) return 0;
-        code = 16 * code + (uint32_t)(is_digit(text[i]) ? text[i] - '0' : letter + 10);
+        if (!bs_is_digit(text[i]) && (letter < 0 || letter > 5)) return 0;
+        code = 16 * code + (uint32_t)(bs_is_digit(text[i]) ? text[i] - '0' : letter + 10);
     }
     return code;
 }
@@ -153,9 +151,9 @@ static bs_status scan_number(scanner *s) {
     double number = 0;
     size_t length = bs_parse_number(s->at, &number);
     const char *digits = s->at + (*s->at == '-' || *s->at == '+');
-    if (!length || is_letter(s->at[length]) || s->at[length] == '.')
+    if (!length || bs_is_letter(s->at[length]) || s->at[length] == '.')
         return expected(s, "a value", "put an expression in double quotes, as in \"-2 * k\"");
-    if (digits[0] == '0' && is_digit(digits[1]))
+    if (digits[0] == '0' && bs_is_digit(digits[1]))
         return expected(s, "a number", "drop the leading 0, and write decimals with a point");
     if (isinf(number))
         return bs_invalid(s->error, here(s),
@@ -172,7 +170,7 @@ static bs_status scan_word(scanner *s) {
     for (size_t i = 0; i < BS_COUNT(words); i++) {
         size_t length = 0;
         while (words[i][length] && (s->at[length] | 32) == words[i][length]) length++;
-        if (words[i][length] || is_letter(s->at[length])) continue;
+        if (words[i][length] || bs_is_letter(s->at[length])) continue;
         BS_TRY(mark(s, 0));
         memcpy(s->at, words[i], length);
         s->at += length;
@@ -187,8 +185,8 @@ static bs_status scan_word(scanner *s) {
 static bs_status scan_key(scanner *s) {
     if (*s->at != '"')
         return expected(s, "a key",
-                        is_digit(*s->at) ? "write decimals with a point, and a list in [ ]"
-                                         : "put keys in double quotes");
+                        bs_is_digit(*s->at) ? "write decimals with a point, and a list in [ ]"
+                                            : "put keys in double quotes");
     BS_TRY(scan_text(s));
     BS_TRY(skip_space(s));
     if (*s->at != ':') return expected(s, "':' after the key", "write \"key\": value");
@@ -264,7 +262,7 @@ static bs_status scan_value(scanner *s) {
                           s->value_limit, FILE_BYTES_A_VALUE);
     if (first == '{' || first == '[') return scan_items(s, first == '{' ? '}' : ']');
     if (first == '"') return scan_text(s);
-    if (is_digit(first) || first == '-' || first == '+' || first == '.') return scan_number(s);
+    if (bs_is_digit(first) || first == '-' || first == '+' || first == '.') return scan_number(s);
     return scan_word(s);
 }
 

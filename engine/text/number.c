@@ -2,6 +2,8 @@
  * within that error of a decision is settled exactly by strtod. */
 #include "engine/text/number.h"
 
+#include "engine/support/names.h"
+
 #include <locale.h>
 #include <math.h>
 #include <stdbool.h>
@@ -87,8 +89,6 @@ static inline binary_number power_of_ten(int power) {
 
 /* ---- Reading ---- */
 
-static bool is_digit(char c) { return c >= '0' && c <= '9'; }
-
 static double read_exactly(const char *text) {
     locale_t plain = newlocale(LC_ALL_MASK, "C", (locale_t)0);
     if (!plain) return NAN;
@@ -122,9 +122,9 @@ static bool scale_up(decimal_number number, double *value) {
 static const char *read_exponent(const char *at, long *exponent) {
     if (*at != 'e' && *at != 'E') return at;
     const char *digit = at + 1 + (at[1] == '-' || at[1] == '+');
-    if (!is_digit(*digit)) return at;
+    if (!bs_is_digit(*digit)) return at;
     long size = 0;
-    for (; is_digit(*digit); digit++)
+    for (; bs_is_digit(*digit); digit++)
         if (size < INT32_MAX) size = 10 * size + (*digit - '0');
     *exponent += at[1] == '-' ? -size : size;
     return digit;
@@ -134,7 +134,7 @@ size_t bs_parse_number(const char *text, double *value) {
     const char *start = text + (*text == '-' || *text == '+'), *at = start, *point = NULL;
     uint64_t digits = 0;
     size_t significant = 0;
-    for (; is_digit(*at) || (*at == '.' && !point); at++) {
+    for (; bs_is_digit(*at) || (*at == '.' && !point); at++) {
         if (*at == '.') point = at;
         else if (significant || *at != '0') {
             if (++significant <= MOST_DIGITS) digits = 10 * digits + (uint64_t)(*at - '0');

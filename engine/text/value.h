@@ -43,6 +43,14 @@ bool bs_value_put(bs_arena *arena, bs_value *object, const char *path, bs_value 
 /* The member with one of the format's own keys, in any letter case; NULL if there is none, or if
  * `object` is NULL or no object. */
 const bs_value *bs_value_member(const bs_value *object, const char *key);
+/* Where a list is wanted, a single value stands for a list of one. */
+static inline size_t bs_item_count(const bs_value *value) {
+    return value->kind == BS_VALUE_LIST ? value->count : 1;
+}
+static inline const bs_value *bs_item_at(const bs_value *value, size_t index) {
+    return value->kind == BS_VALUE_LIST ? value->items[index] : value;
+}
+
 bs_place bs_value_key_place(const bs_value *member);
 /* "a number", "a list", ... */
 const char *bs_value_kind_name(const bs_value *value);

@@ -138,6 +138,16 @@ bs_status bs_writer_close(bs_writer *writer, bs_error *error) {
     return report(writer, error);
 }
 
+char *bs_writer_take_text(bs_writer *writer, bs_error *error) {
+    char *text = writer->failure ? NULL : writer->buffer.items;
+    if (text) {
+        text[writer->buffer.count] = '\0';
+        writer->buffer.items = NULL;
+    }
+    bs_writer_close(writer, error);
+    return text;
+}
+
 char *bs_writer_room(bs_writer *writer, size_t size) {
     if (!writer->failure && !BS_RESERVE(writer->buffer, writer->buffer.count + size + 1))
         writer->failure = ENOMEM;

@@ -4,6 +4,7 @@
 
 #include "engine/support/error.h"
 #include "engine/support/memory.h"
+#include "engine/text/value.h"
 
 #include <sys/types.h>
 
@@ -27,6 +28,10 @@ void bs_writer_abandon(bs_writer *writer);
 /* Writes what is left, and frees the buffer. */
 bs_status bs_writer_close(bs_writer *writer, bs_error *error);
 
+/* Closes a writer that has no path. The caller frees the text, which is NULL if nothing was written
+ * or, with `error` set, if memory ran out. */
+char *bs_writer_take_text(bs_writer *writer, bs_error *error);
+
 /* Room for `size` bytes, or NULL; add what was used to buffer.count. */
 char *bs_writer_room(bs_writer *writer, size_t size);
 void bs_write_bytes(bs_writer *writer, const void *bytes, size_t size);
@@ -43,3 +48,15 @@ void bs_write_csv_text(bs_writer *writer, const char *text);  /* quoted; never a
 void bs_write_json_text(bs_writer *writer, const char *text); /* with its quotes; escapes < > & */
 void bs_write_json_number(bs_writer *writer, double value);   /* null unless finite */
 void bs_write_markup(bs_writer *writer, const char *text);    /* for HTML and XML */
+
+/* Pieces of JSON (escape.c). A key is the program's own, and follows the text `before`. */
+void bs_write_json_key(bs_writer *writer, const char *before, const char *key);
+void bs_write_number_member(bs_writer *writer, const char *before, const char *key, double value);
+/* Writes nothing if `text` is NULL. */
+void bs_write_text_member(bs_writer *writer, const char *before, const char *key, const char *text);
+/* `texts` may be NULL, and ends with NULL. */
+void bs_write_json_texts(bs_writer *writer, const char *const *texts, const char *separator);
+/* NULL is null, and an infinity is a text that reads back as one. Refuses a block type made in C.
+ * An object is indented by its `depth`, unless that is BS_COMPACT. */
+enum { BS_COMPACT = -1 };
+bs_status bs_write_json(bs_writer *writer, const bs_value *value, int depth, bs_error *error);

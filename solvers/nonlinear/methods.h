@@ -41,6 +41,13 @@ static inline void bs_copy(const bs_nonlinear *solver, double *to, const double 
     memcpy(to, from, solver->size * sizeof *to);
 }
 
+static inline bool bs_is_small_step(const bs_nonlinear *solver, const double *step, const double *x,
+                                    double relative, double absolute) {
+    for (size_t k = 0; k < solver->size; k++)
+        if (!(fabs(step[k]) <= relative * fabs(x[k]) + absolute)) return false;
+    return true;
+}
+
 /* BS_RETRY unless all are finite. Keeps the best point up to date. */
 bs_status bs_residuals_at(bs_nonlinear *solver, const double *x, double *residuals);
 bs_status bs_factor_at(bs_nonlinear *solver, const double *x, bool wary);

@@ -46,13 +46,6 @@ bool bs_within_rounding(bs_nonlinear *solver, const double *x, const double *res
     return true;
 }
 
-static bool is_small(const bs_nonlinear *solver, const double *step, const double *x,
-                     double relative, double absolute) {
-    for (size_t k = 0; k < solver->size; k++)
-        if (!(fabs(step[k]) <= relative * fabs(x[k]) + absolute)) return false;
-    return true;
-}
-
 static double largest_of(const double *values, size_t count) {
     double largest = 0;
     for (size_t k = 0; k < count; k++) largest = bs_larger(largest, fabs(values[k]));
@@ -126,8 +119,8 @@ static bs_status shorten_step(newton_state *iteration) {
         bool overshoots = iteration->contraction > 100 && isfinite(iteration->contraction);
         iteration->damping *= overshoots ? 0.25 : 0.5;
         bs_nonlinear *solver = iteration->solver;
-        if (is_small(solver, solver->step, iteration->x, LEAST_SHARE / iteration->damping,
-                     LEAST_STEP / iteration->damping))
+        if (bs_is_small_step(solver, solver->step, iteration->x, LEAST_SHARE / iteration->damping,
+                             LEAST_STEP / iteration->damping))
             return BS_RETRY;
         BS_TRY(try_step(iteration));
     }
@@ -136,7 +129,7 @@ static bs_status shorten_step(newton_state *iteration) {
 
 static bool rests_on_rounding(const newton_state *iteration) {
     bs_nonlinear *solver = iteration->solver;
-    return is_small(solver, solver->step, iteration->x, 1e-4, 1e-4) &&
+    return bs_is_small_step(solver, solver->step, iteration->x, 1e-4, 1e-4) &&
            bs_within_rounding(solver, iteration->x, solver->residuals);
 }
 
@@ -151,11 +144,11 @@ static bool accept(newton_state *iteration) {
                         ? CONVERGED
                         : bs_smaller(1e-16 / iteration->contraction, CONVERGED);
     if (iteration->damping != 1 || iteration->contraction > 0.1 || solver->matrix.singular ||
-        !is_small(solver, solver->correction, iteration->x, enough, solver->negligible))
+        !bs_is_small_step(solver, solver->correction, iteration->x, enough, solver->negligible))
         return false;
     /* A tiny value may be meant, as for a concentration whose logarithm is read. */
     if (solver->size < COSTLY_FACTORS &&
-        !is_small(solver, solver->correction, iteration->x, 1e-6, 1e-30))
+        !bs_is_small_step(solver, solver->correction, iteration->x, 1e-6, 1e-30))
         return false;
     for (size_t k = 0; k < solver->size; k++) iteration->x[k] += solver->correction[k];
     return true;
@@ -185,7 +178,7 @@ static bs_status iterate(newton_state *iteration, unsigned count, double *last_l
         return *done ? BS_OK : BS_RETRY;
     }
     if (iteration->mode == BS_NEWTON_CONFIRM && !count &&
-        !is_small(solver, solver->step, x, 1e-3, 1e-6))
+        !bs_is_small_step(solver, solver->step, x, 1e-3, 1e-6))
         return BS_RETRY;
     iteration->damping = 1;
     BS_TRY(try_step(iteration));

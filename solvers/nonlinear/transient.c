@@ -47,13 +47,6 @@ static bs_status take_step(bs_nonlinear *solver, const double *x, double duratio
     return BS_OK;
 }
 
-static bool has_stopped(const bs_nonlinear *solver, const double *x, double relative,
-                        double absolute) {
-    for (size_t k = 0; k < solver->size; k++)
-        if (!(fabs(solver->step[k]) <= relative * fabs(x[k]) + absolute)) return false;
-    return true;
-}
-
 bs_status bs_pseudo_transient(bs_nonlinear *solver, double *x) {
     BS_TRY(bs_residuals_at(solver, x, solver->residuals));
     BS_TRY(solver->equations->jacobian(solver->equations, x, solver->values));
@@ -70,11 +63,14 @@ bs_status bs_pseudo_transient(bs_nonlinear *solver, double *x) {
         bs_copy(solver, solver->residuals, solver->trial_residuals);
         solver->report.iterations++;
         if (bs_within_rounding(solver, x, solver->residuals) ||
-            (duration == LONGEST * unit && has_stopped(solver, x, 1e-13, solver->negligible)))
+            (duration == LONGEST * unit &&
+             bs_is_small_step(solver, solver->step, x, 1e-13, solver->negligible)))
             return BS_OK;
         unit = 1 / fastest;
         duration = fmin(duration * (miss < 0.1 ? 3 : 1.2), LONGEST * unit);
     }
     /* Some reactions die away more slowly than any exponential, and only creep by now. */
-    return duration == LONGEST * unit && has_stopped(solver, x, 1e-8, 1e-8) ? BS_OK : BS_RETRY;
+    return duration == LONGEST * unit && bs_is_small_step(solver, solver->step, x, 1e-8, 1e-8)
+               ? BS_OK
+               : BS_RETRY;
 }

@@ -94,6 +94,7 @@ bs_model *load_model(const arguments *given, const char *path, bs_error *error);
 
 /* Fills in `error` and returns `status`. */
 bs_status complain(bs_error *error, bs_status status, const char *format, ...) BS_PRINTF(3, 4);
+bs_status out_of_memory(bs_error *error);
 void print_error(const bs_error *error);
 void print_log(void *data, const char *topic, const char *message); /* a bs_log_function */
 /* Users' text, with control characters made harmless. */

@@ -12,13 +12,6 @@ static const option_group convert_options = {
     },
 };
 
-static bs_status write_file(const char *path, const char *text, bs_error *error) {
-    FILE *file = fopen(path, "we");
-    bool written = file && fputs(text, file) >= 0;
-    if (file && !fclose(file) && written) return BS_OK;
-    return complain(error, BS_FAILED, "cannot write '%s': %m", path);
-}
-
 static bs_status convert_main(const arguments *given, bs_error *error) {
     const char *output = option_text(given, "--output");
     bs_options options = {0};
@@ -27,13 +20,11 @@ static bs_status convert_main(const arguments *given, bs_error *error) {
         bs_check_outputs(NULL, (const char *[]){output, NULL}, given->operands, error) != BS_OK)
         return error->status;
     char *folder = strdup(output ? output : ".");
-    if (!folder) return complain(error, BS_FAILED, "out of memory");
+    if (!folder) return out_of_memory(error);
     char *text = bs_convert(given->operands[0], dirname(folder), &options, error);
     free(folder);
     if (!text) return error->status;
-    bs_status status = BS_OK;
-    if (output) status = write_file(output, text, error);
-    else fputs(text, stdout);
+    bs_status status = save_text(output ? output : "-", text, error);
     free(text);
     return status;
 }

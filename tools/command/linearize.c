@@ -54,13 +54,13 @@ static bs_status read_values(const arguments *given, request *self, bs_error *er
     const char *const *list = option_list(given, "--value");
     self->names = calloc(given->option_count + 1, sizeof *self->names);
     self->values = calloc(given->option_count + 1, sizeof *self->values);
-    if (!self->names || !self->values) return complain(error, BS_FAILED, "out of memory");
+    if (!self->names || !self->values) return out_of_memory(error);
     for (size_t k = 0; list[k]; k++) {
         const char *sign = strrchr(list[k], '=');
         if (!sign || !read_numbers(sign + 1, ',', &self->values[k], 1))
             return complain(error, BS_INVALID, "--value %s: write INPUT=NUMBER", list[k]);
         self->names[k] = strndup(list[k], (size_t)(sign - list[k]));
-        if (!self->names[k]) return complain(error, BS_FAILED, "out of memory");
+        if (!self->names[k]) return out_of_memory(error);
     }
     self->wanted.input_names = (const char *const *)self->names;
     self->wanted.input_values = self->values;
@@ -75,7 +75,7 @@ static bs_status read_frequencies(const char *text, request *self, bs_error *err
                  range[2] >= 2 && range[2] <= MOST_FREQUENCIES && range[2] == floor(range[2]);
     size_t count = spans ? (size_t)range[2] : strlen(text) + 1;
     self->wanted.frequencies = self->frequencies = calloc(count, sizeof(double));
-    if (!self->frequencies) return complain(error, BS_FAILED, "out of memory");
+    if (!self->frequencies) return out_of_memory(error);
     for (size_t k = 0; spans && k < count; k++)
         self->frequencies[k] = range[0] * pow(range[1] / range[0], (double)k / (double)(count - 1));
     if (spans) self->frequencies[count - 1] = range[1];

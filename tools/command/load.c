@@ -87,7 +87,7 @@ static bs_status assign(bs_block *diagram, const given_option *given, setter *se
         return complain(error, BS_INVALID, "%s needs %s, but got '%s'", given->option->name,
                         given->option->argument, text);
     char *name = strndup(text, length);
-    if (!name) return complain(error, BS_FAILED, "out of memory");
+    if (!name) return out_of_memory(error);
     bs_status status = set(diagram, name, equals + 1 + strspn(equals + 1, " "), error);
     free(name);
     return status;

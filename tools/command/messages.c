@@ -16,6 +16,8 @@ bs_status complain(bs_error *error, bs_status status, const char *format, ...) {
     return status;
 }
 
+bs_status out_of_memory(bs_error *error) { return complain(error, BS_FAILED, "out of memory"); }
+
 void print_text(FILE *stream, const char *text) {
     while (*text) {
         size_t plain = 0;

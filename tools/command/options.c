@@ -128,8 +128,7 @@ bs_status parse_arguments(const subcommand *command, int count, char **words, ar
                          .operands = calloc(room, sizeof *given->operands),
                          .options = calloc(room, sizeof *given->options),
                          .values = calloc(2 * room, sizeof *given->values)};
-    if (!given->operands || !given->options || !given->values)
-        return complain(error, BS_FAILED, "out of memory");
+    if (!given->operands || !given->options || !given->values) return out_of_memory(error);
     for (bool options_ended = false; *words && !given->wants_help; words++) {
         const char *word = *words;
         if (options_ended || word[0] != '-' || !word[1])

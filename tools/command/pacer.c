@@ -55,7 +55,7 @@ static bs_status end(void *data, const bs_run *run, const bs_error *failure, bs_
 
 bs_status add_pacer(bs_run *run, double speed, bs_error *error) {
     pacer *self = calloc(1, sizeof *self);
-    if (!self) return complain(error, BS_FAILED, "out of memory");
+    if (!self) return out_of_memory(error);
     self->speed = speed;
     bs_sink sink = {.data = self, .begin = begin, .row = pace, .end = end, .release = free};
     bs_status status = bs_run_add_sink(run, &sink, error);

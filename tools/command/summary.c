@@ -209,7 +209,7 @@ static bs_status end(void *data, const bs_run *run, const bs_error *failure, bs_
 
 bs_status add_summary(bs_run *run, const char *title, const char *const *files, bs_error *error) {
     summary *self = calloc(1, sizeof *self);
-    if (!self) return complain(error, BS_FAILED, "out of memory");
+    if (!self) return out_of_memory(error);
     self->title = title;
     self->files = files;
     bs_sink sink = {.data = self, .begin = begin, .row = add_row, .end = end, .release = free};

@@ -68,7 +68,7 @@ static bs_status consider(suite *all, FTS *walk, FTSENT *entry, bs_error *error)
     bool is_file =
         entry->fts_info != FTS_D && entry->fts_info != FTS_DP && entry->fts_info != FTS_DC;
     if (!is_file || (!named && (!extension || strcasecmp(extension, ".json") != 0))) return BS_OK;
-    return add_model(all, entry->fts_path) ? BS_OK : complain(error, BS_FAILED, "out of memory");
+    return add_model(all, entry->fts_path) ? BS_OK : out_of_memory(error);
 }
 
 static bs_status find_models(suite *all, bs_error *error) {
@@ -195,7 +195,7 @@ static bs_status read_solvers(suite *all, bs_error *error) {
     if (!list) return BS_OK;
     char *rest = NULL;
     all->solver_list = strdup(list);
-    if (!all->solver_list) return complain(error, BS_FAILED, "out of memory");
+    if (!all->solver_list) return out_of_memory(error);
     size_t count = 0;
     for (char *name = strtok_r(all->solver_list, ", ", &rest); name && count <= MOST_SOLVERS;
          name = strtok_r(NULL, ", ", &rest))
@@ -225,7 +225,7 @@ static bs_status run_suite(suite *all, bs_error *error) {
         return error->status;
     all->options.log = NULL;
     all->done = calloc(all->count + 1, sizeof *all->done);
-    if (!all->done) return complain(error, BS_FAILED, "out of memory");
+    if (!all->done) return out_of_memory(error);
     if (run_all(all, jobs, error) != BS_OK) return error->status;
     const size_t *totals = all->totals;
     printf("%zu passed, %zu failed, %zu without checks, %zu with errors\n", totals[BS_PASSED],

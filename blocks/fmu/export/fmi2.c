@@ -1,7 +1,7 @@
 /* The FMI 2.0 functions of an exported diagram. */
 #include "blocks/fmu/export/instance.h"
+#include "engine/support/path.h"
 
-#include <ctype.h>
 #include <stdlib.h>
 
 BS_API bs_fmi_get_text fmi2GetVersion, fmi2GetTypesPlatform;
@@ -25,14 +25,8 @@ const char *fmi2GetTypesPlatform(void) { return "default"; }
 static char *path_of(const char *uri) {
     if (strncmp(uri, "file:", 5) == 0) uri += 5;
     if (strncmp(uri, "//localhost/", 12) == 0) uri += 11;
-    char *path = calloc(strlen(uri) + 1, 1), *end = path;
-    for (; path && *uri; uri++) {
-        bool escaped =
-            *uri == '%' && isxdigit((unsigned char)uri[1]) && isxdigit((unsigned char)uri[2]);
-        if (escaped) *end++ = (char)strtol((char[]){uri[1], uri[2], '\0'}, NULL, 16);
-        else *end++ = *uri;
-        uri += escaped ? 2 : 0;
-    }
+    char *path = strdup(uri);
+    if (path) bs_decode_uri(path);
     return path;
 }
 

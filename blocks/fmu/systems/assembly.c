@@ -1,5 +1,6 @@
 #include "blocks/fmu/systems/assembly.h"
 
+#include "engine/support/path.h"
 #include "engine/text/number.h"
 
 #include <limits.h>
@@ -68,14 +69,9 @@ void bs_assembly_setting(bs_assembly *self, bool cosim, const char *key, bs_valu
 const char *bs_assembly_format(bs_assembly *self, const char *format, ...) {
     va_list arguments;
     va_start(arguments, format);
-    size_t size = (size_t)vsnprintf(NULL, 0, format, arguments) + 1;
+    const char *text = checked(self, bs_arena_format_list(&self->scratch, format, arguments));
     va_end(arguments);
-    char *text = checked(self, BS_NEW(&self->scratch, char, size));
-    if (!text) return "";
-    va_start(arguments, format);
-    (void)vsnprintf(text, size, format, arguments);
-    va_end(arguments);
-    return text;
+    return text ? text : "";
 }
 
 const char *bs_assembly_name(bs_assembly *self, const char *name) {
@@ -110,9 +106,8 @@ const char *bs_assembly_path(bs_assembly *self, const char *file, const char *na
     if (*name == '/') return name;
     if (*file != '/' && !getcwd(here, sizeof here)) here[0] = 0;
     while (!strncmp(name, "./", 2)) name += 2;
-    const char *slash = strrchr(file, '/');
-    return bs_assembly_format(self, "%s%s%.*s%s", here, here[0] ? "/" : "",
-                              slash ? (int)(slash + 1 - file) : 0, file, name);
+    return bs_assembly_format(self, "%s%s%.*s%s", here, here[0] ? "/" : "", bs_folder_length(file),
+                              file, name);
 }
 
 void bs_assembly_warn(bs_assembly *self, bs_place place, const char *format, ...) {

@@ -33,28 +33,6 @@ static bs_status move_paths(bs_arena *arena, const bs_value *root, const char *f
     return folder ? BS_OK : bs_out_of_memory(error);
 }
 
-/* These trees are at most five deep. */
-static void write_value(bs_writer *writer, const bs_value *value, int depth) {
-    bool is_object = value->kind == BS_VALUE_OBJECT;
-    if (value->kind == BS_VALUE_TEXT) bs_write_json_text(writer, value->text);
-    else if (value->kind == BS_VALUE_BOOLEAN)
-        bs_write(writer, value->number != 0 ? "true" : "false");
-    else if (value->kind == BS_VALUE_NUMBER) bs_write_json_number(writer, value->number);
-    if (!is_object && value->kind != BS_VALUE_LIST) return;
-    bs_write(writer, is_object ? "{" : "[");
-    for (size_t i = 0; i < value->count; i++) {
-        if (i) bs_write(writer, is_object ? "," : ", ");
-        if (is_object) {
-            bs_write_format(writer, "\n%*s", 2 * depth + 2, "");
-            bs_write_json_text(writer, value->items[i]->key);
-            bs_write(writer, ": ");
-        }
-        write_value(writer, value->items[i], depth + 1);
-    }
-    if (is_object) bs_write_format(writer, "\n%*s}", 2 * depth, "");
-    else bs_write(writer, "]");
-}
-
 static void write_diagram(bs_writer *writer, bs_value *root) {
     static const char order[] =
         "format|name|description|parameters|inputs|blocks|outputs|simulation";
@@ -66,8 +44,8 @@ static void write_diagram(bs_writer *writer, bs_value *root) {
             root->items[k - 1] = root->items[k];
             root->items[k] = later;
         }
-    write_value(writer, root, 0);
-    bs_write_bytes(writer, "\n", sizeof "\n");
+    bs_write_json(writer, root, 0, NULL); /* a converted diagram has no block types made in C */
+    bs_write(writer, "\n");
 }
 
 char *bs_convert(const char *path, const char *folder, const bs_options *options, bs_error *error) {
@@ -79,8 +57,5 @@ char *bs_convert(const char *path, const char *folder, const bs_options *options
         status = move_paths(&arena, root, folder, error);
     if (status == BS_OK) write_diagram(&writer, root);
     bs_arena_free(&arena);
-    if (!writer.failure) return writer.buffer.items;
-    free(writer.buffer.items);
-    bs_out_of_memory(error);
-    return NULL;
+    return bs_writer_take_text(&writer, error);
 }

@@ -4,6 +4,7 @@
 #include "blocks/fmu/archive.h"
 #include "blocks/fmu/systems/assembly.h"
 #include "engine/support/limits.h"
+#include "engine/support/path.h"
 #include "engine/text/json.h"
 
 #include <limits.h>
@@ -20,8 +21,7 @@ static bool holds(const char *folder, const char *name) {
 }
 
 static format format_of(const char *path) {
-    const char *dot = strrchr(path, '.');
-    uint32_t index = dot ? bs_choice_index(".fmu|.ssp|.ssd|.msim|.json", dot) : BS_NONE;
+    uint32_t index = bs_choice_index(".fmu|.ssp|.ssd|.msim|.json", bs_extension(path));
     if (index != BS_NONE) return index;
     if (holds(path, "modelDescription.xml")) return FMU;
     return holds(path, "SystemStructure.ssd") ? SSP : OTHER;

@@ -32,12 +32,8 @@ static void add_parameter(bs_assembly *self, bs_value *block, const bs_fmu_varia
 /* How many values an array has unless its structural parameters are set. */
 static double usual_size(const bs_fmu_description *description, const bs_fmu_variable *variable) {
     double size = 1;
-    for (size_t i = 0; i < variable->dimension_count; i++) {
-        bs_fmu_dimension dimension = variable->dimensions[i];
-        size *= dimension.variable == BS_NONE
-                    ? dimension.size
-                    : bs_fmu_start_number(&description->variables[dimension.variable]);
-    }
+    for (size_t i = 0; i < variable->dimension_count; i++)
+        size *= bs_fmu_usual_length(description, variable->dimensions[i]);
     return size;
 }
 

@@ -1,6 +1,7 @@
 /* MasterSim's project files. */
 #include "blocks/fmu/systems/assembly.h"
 
+#include "engine/support/path.h"
 #include "engine/text/decode.h"
 
 #include <math.h>
@@ -166,8 +167,7 @@ static bs_status add_simulators(project *self) {
                           "the project has no `simulator` line");
     for (simulator *each = self->simulators; each < self->simulators + self->simulator_count;
          each++) {
-        const char *dot = strrchr(each->file, '.');
-        if (dot && bs_choice_index(".tsv|.csv|.txt", dot) != BS_NONE) continue;
+        if (bs_choice_index(".tsv|.csv|.txt", bs_extension(each->file)) != BS_NONE) continue;
         self->assembly->place = each->place;
         BS_TRY(bs_assembly_component(self->assembly, each->fmu.name, each->file, &each->fmu));
         bs_assembly_add(self->assembly, each->fmu.block, "interface",

@@ -1,6 +1,8 @@
 /* The elements and the experiment of a system description. */
 #include "blocks/fmu/systems/ssd.h"
 
+#include "engine/support/path.h"
+
 #include <math.h>
 #include <stdlib.h>
 #include <string.h>
@@ -18,11 +20,6 @@ bs_status bs_ssd_refuse(bs_ssd *self, const bs_xml *element, const char *what) {
     return bs_invalid(self->assembly->error, element->place, "%s is not supported", what);
 }
 
-static int hex_digit(char c) {
-    const char *digits = "0123456789abcdef", *found = c ? strchr(digits, c | 0x20) : NULL;
-    return found ? (int)(found - digits) : -1;
-}
-
 bs_status bs_ssd_source(bs_ssd *self, const bs_xml *element, const char *base, const char **path) {
     bs_assembly *assembly = self->assembly;
     const char *uri = bs_xml_text(element, "source");
@@ -33,16 +30,10 @@ bs_status bs_ssd_source(bs_ssd *self, const bs_xml *element, const char *base, c
     if (strstr(uri, "://") || *uri == '#')
         return bs_ssd_refuse(
             self, element, bs_assembly_format(assembly, "the source '%s', which is no file,", uri));
-    char *name = bs_arena_copy(&assembly->scratch, uri), *end = name;
+    char *name = bs_arena_copy(&assembly->scratch, uri);
     if (!name) return bs_out_of_memory(assembly->error);
-    for (; *uri; uri++) {
-        bool escaped = *uri == '%' && hex_digit(uri[1]) >= 0 && hex_digit(uri[2]) >= 0;
-        *end++ = (char)(escaped        ? 16 * hex_digit(uri[1]) + hex_digit(uri[2])
-                        : *uri == '\\' ? '/'
-                                       : *uri);
-        if (escaped) uri += 2;
-    }
-    *end = 0;
+    for (char *c = name; (c = strchr(c, '\\'));) *c = '/';
+    bs_decode_uri(name);
     *path = bs_assembly_path(assembly, base, name);
     return BS_OK;
 }
@@ -80,7 +71,7 @@ static void warn_of_extras(bs_ssd *self, const bs_xml *holder, const char *known
 }
 
 static bs_status choose_interface(bs_ssd *self, const bs_ssd_element *element) {
-    static const char *const interfaces[] = {"model-exchange", "co-simulation"};
+
     const char *given = bs_xml_text(element->xml, "implementation");
     const bs_fmu_description *description = element->fmu.description;
     uint32_t index = bs_choice_index("ModelExchange|CoSimulation|any", given ? given : "any");
@@ -92,7 +83,7 @@ static bs_status choose_interface(bs_ssd *self, const bs_ssd_element *element) {
         index = BS_FMU_COSIMULATION;
     if (index <= BS_FMU_COSIMULATION)
         bs_assembly_add(self->assembly, element->fmu.block, "interface",
-                        bs_assembly_text(self->assembly, interfaces[index]));
+                        bs_assembly_text(self->assembly, bs_fmu_interface_names[index]));
     return BS_OK;
 }
 
