@@ -30,10 +30,10 @@ static void serve(bs_qss *self, uint32_t item) {
 static bool serve_until(bs_qss *self, double limit, size_t most) {
     limit -= bs_time_slack(limit);
     for (size_t count = 0; count < most && !self->wants_instant && self->status == BS_OK; count++) {
-        double time = bs_queue_first_time(&self->queue);
+        double time = bs_heap_first_time(&self->queue);
         if (time >= limit) return true;
         set_time(self, bs_larger(time, self->now));
-        uint32_t item = bs_queue_first(&self->queue);
+        uint32_t item = bs_heap_first(&self->queue);
         serve(self, item);
         if (self->network.state_count >= UNCACHED_STATES) bs_qss_prefetch(self, item);
     }
@@ -43,8 +43,8 @@ static bool serve_until(bs_qss *self, double limit, size_t most) {
 /* What differs from the present only by rounding belongs to it. */
 static void serve_present(bs_qss *self) {
     double due = self->now + bs_time_slack(self->now);
-    while (bs_queue_first_time(&self->queue) <= due && self->status == BS_OK) {
-        uint32_t item = bs_queue_first(&self->queue);
+    while (bs_heap_first_time(&self->queue) <= due && self->status == BS_OK) {
+        uint32_t item = bs_heap_first(&self->queue);
         const bs_local_reader *reader = bs_qss_reader(self, item);
         if (reader->kind == BS_READER_WATCH) bs_qss_make_due(self, reader->index);
         serve(self, item);
@@ -179,7 +179,7 @@ static bs_status take_over(bs_qss *self, bs_error *error) {
     size_t size = 0;
     for (size_t k = 0; worklist_at(self, k, &size); k++)
         bs_worklist_clear(worklist_at(self, k, &size));
-    bs_queue_clear(&self->queue);
+    bs_heap_clear(&self->queue);
     self->error = error;
     self->status = BS_OK;
     self->wants_instant = self->is_open = false;
@@ -261,7 +261,7 @@ static bool allocate(bs_qss *self) {
     bs_arena *arena = &self->arena;
     size_t nodes = system->graph.nodes.count;
     size_t call = network->most_arguments + BS_MOST_SAMPLES * network->most_results;
-    return bs_queue_init(&self->queue, arena, network->queued_count) && allocate_lists(self) &&
+    return bs_heap_init(&self->queue, arena, network->queued_count) && allocate_lists(self) &&
            (self->tracks = BS_NEW(arena, bs_track, network->state_count)) &&
            (self->factors = BS_NEW(arena, double, network->bindings.count)) &&
            (self->sources =

@@ -12,8 +12,8 @@ static void pass_one(bs_qss *self, uint32_t object) {
     passage->time = self->now;
     passage->horizon =
         bs_larger(bs_object_horizon(self->run, object, self->now), self->now + self->least);
-    bs_queue_set(&self->queue, self->network.object_readers[object],
-                 bs_smaller(passage->horizon, self->now + self->longest));
+    bs_heap_set(&self->queue, self->network.object_readers[object],
+                bs_smaller(passage->horizon, self->now + self->longest));
     if (!wake) return;
     bs_worklist_add(&self->woken, object);
     self->wants_instant = true;

@@ -68,12 +68,12 @@ BS_INLINE void fetch_relation(const bs_qss *self, uint32_t state) {
 
 void bs_qss_prefetch(const bs_qss *self, uint32_t item) {
     size_t states = self->network.state_count;
-    uint32_t state = bs_queue_upcoming(&self->queue, item, 64);
+    uint32_t state = bs_heap_upcoming(&self->queue, item, 64);
     if (state < states) fetch_state(self, state);
-    state = bs_queue_upcoming(&self->queue, item, 16);
+    state = bs_heap_upcoming(&self->queue, item, 16);
     if (state < states) fetch_lists(self, state);
-    state = bs_queue_upcoming(&self->queue, item, 4);
+    state = bs_heap_upcoming(&self->queue, item, 4);
     if (state < states) fetch_neighbours(self, state);
-    state = bs_queue_upcoming(&self->queue, item, 2);
+    state = bs_heap_upcoming(&self->queue, item, 2);
     if (state < states && is_crossing(&self->tracks[state])) fetch_relation(self, state);
 }

@@ -3,8 +3,8 @@
 
 #include "engine/crossing/series.h"
 #include "engine/run/driver.h"
+#include "engine/support/heap.h"
 #include "solvers/qss/network.h"
-#include "solvers/qss/queue.h"
 
 enum { BS_QSS_MOST_ORDER = 5 };
 
@@ -124,7 +124,7 @@ struct bs_qss {
     bs_qss_kernel kernel;
     bs_network network;
     bs_arena arena;
-    bs_queue queue;
+    bs_heap queue;
     bs_error *error; /* of the call in progress */
     bs_status status;
 

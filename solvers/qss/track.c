@@ -128,7 +128,7 @@ BS_INLINE void schedule(bs_qss *self, unsigned order, uint32_t state) {
         track->crossing = find_crossing(self, order, track, bs_smaller(next, self->stop));
         next = bs_smaller(next, track->crossing);
     }
-    bs_queue_set(&self->queue, state, next);
+    bs_heap_set(&self->queue, state, next);
 }
 
 /* ---- Linear derivatives ---- */

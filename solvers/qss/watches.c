@@ -58,7 +58,7 @@ void bs_qss_reach_threshold(bs_qss *self, uint32_t state) {
     }
     self->wants_instant = true;
     track->crossing = INFINITY;
-    bs_queue_set(&self->queue, state, INFINITY);
+    bs_heap_set(&self->queue, state, INFINITY);
     bs_worklist_add(&self->parked, state);
 }
 
@@ -90,7 +90,7 @@ static void watch_relation(bs_qss *self, uint32_t index) {
         self->paces[index].window = window * bs_larger(3 * part, 0.25);
         if (part * window > 16 * self->least) part *= 0.999;
     }
-    bs_queue_set(&self->queue, index, bs_qss_next_time(self, index, part * window));
+    bs_heap_set(&self->queue, index, bs_qss_next_time(self, index, part * window));
 }
 
 void bs_qss_watch(bs_qss *self, uint32_t index) {
