@@ -2,34 +2,32 @@
 #include "engine/results/memory.h"
 #include "engine/run/run.h"
 #include "engine/testing/tube.h"
-#include "engine/text/number.h"
 
 #include <math.h>
 #include <stdlib.h>
 #include <string.h>
 
-enum { MOST_LINES = 20, MOST_DIGITS = 15 };
+enum {
+    MOST_LINES = 20,  /* of each list, so that a report fits a screen */
+    MOST_DIGITS = 15, /* that a double always holds */
+};
 
 /* The second run's error must be small beside the first's, yet within what doubles can reach. */
 static const double tightening = 1e-3, loosest_rtol = 1e-8, tightest_rtol = 1e-13;
-static const double cosim_tightening = 0.1;
-
-static bs_status set_number(bs_run *run, const char *key, double value, bs_error *error) {
-    char text[BS_NUMBER_SIZE];
-    bs_format_number(value, text);
-    return bs_run_configure(run, key, text, error);
-}
+static const double cosim_tightening = 0.1; /* less, since its cost grows in proportion */
+/* An event that moves by this share of the run would show in a plot. */
+static const double noticeable_share = 1e-4;
 
 static bs_status tighten(const bs_run *run, bs_run *again, bs_error *error) {
     const bs_settings *settings = bs_run_host(run)->settings;
     double rtol = fmax(tightest_rtol, fmin(loosest_rtol, tightening * settings->rtol));
     double factor = settings->rtol > 0 ? fmin(1, rtol / settings->rtol) : tightening;
-    BS_TRY(set_number(again, "rtol", rtol, error));
-    BS_TRY(set_number(again, "atol", factor * settings->atol, error));
+    BS_TRY(bs_run_configure_number(again, "rtol", rtol, error));
+    BS_TRY(bs_run_configure_number(again, "atol", factor * settings->atol, error));
     if (!bs_run_statistics(run)->communication_steps) return BS_OK;
     const bs_value *step = bs_value_member(bs_value_member(settings->all, "cosim"), "step");
-    return set_number(again, "cosim.step",
-                      cosim_tightening * (step ? step->number : settings->interval), error);
+    return bs_run_configure_number(
+        again, "cosim.step", cosim_tightening * (step ? step->number : settings->interval), error);
 }
 
 typedef struct event {
@@ -194,7 +192,7 @@ static void compare_runs(bs_report *report, const bs_run *run, const bs_result *
            bs_run_host(again)->settings->atol,
            bs_run_statistics(run)->communication_steps ? ", with a tenth of the communication step"
                                                        : "");
-    double noticeable = 1e-4 * (settings->stop - settings->start);
+    double noticeable = noticeable_share * (settings->stop - settings->start);
     event_changes changes = match_events(report, result, better, noticeable);
     if (fabs(bs_run_time(run) - bs_run_time(again)) > noticeable)
         bs_say(report, BS_MISMATCHED, BS_NOWHERE,

@@ -2,7 +2,9 @@
  * histories. Trials leave no rows; the own part replays the one that is accepted. */
 #include "solvers/cosim/cosim.h"
 
-#define SAFETY 0.9
+#include "solvers/stepping/control.h"
+
+/* Tighter bounds than a solver's, since a rejected step rolls every slave back. */
 #define MOST_SHRINKING 0.2
 #define MOST_GROWTH 4.0
 
@@ -348,7 +350,7 @@ static double choose_end(const bs_cosim *self, double from, double step, double 
 
 static void plan_next(bs_cosim *self, double length, double estimate) {
     const bs_cosim_options *options = &self->options;
-    double factor = SAFETY * pow(estimate, -1.0 / (options->order + 1));
+    double factor = bs_step_factor(estimate, (unsigned)options->order);
     double step = length * fmin(fmax(factor, MOST_SHRINKING), MOST_GROWTH);
     /* A step that a bound has cut short says nothing against the longer one. */
     if (factor >= 1) step = fmax(step, fmin(self->next_step, length * factor));

@@ -8,13 +8,18 @@
 #include <stdlib.h>
 
 enum {
-    FEWEST_STATES = 48,
+    FEWEST_STATES = 48,    /* below this, a global step is cheap anyway */
     MOST_NODES_EACH = 300, /* behind a derivative or a relation, on average */
-    REVIEW_STEPS = 64,
-    LATENT_STATES = 1000, /* the fewest with which a latent model pays */
-    IDLE_REVIEWS = 32,    /* of global steps, about four times what a trial costs */
-    ACTIVE_SHARE = 32     /* a model is latent if one state in this many moves */
+    REVIEW_STEPS = 64,     /* enough to tell how often events cut them short */
+    MOST_DOUBLINGS = 24,   /* of that, so that the shift is defined */
+    MOVED = 20,            /* tolerances: more than a state at rest strays */
+    LATENT_STATES = 1000,  /* the fewest with which a latent model pays */
+    IDLE_REVIEWS = 32,     /* of global steps, about four times what a trial costs */
+    ACTIVE_SHARE = 32      /* a model is latent if one state in this many moves */
 };
+
+/* Its multiples keep time with no pattern of copies. */
+static const double golden_share = 0.6180339887498949;
 
 /* ---- Moving to the local method ---- */
 
@@ -49,9 +54,9 @@ void bs_locality_start(bs_locality *locality, const bs_problem *problem, double 
 static size_t count_moved(bs_locality *locality, const bs_problem *problem, const double *states) {
     size_t moved = 0;
     for (size_t k = 0; k < BS_SAMPLED_STATES; k++) {
-        size_t index = (size_t)(fmod((double)k * 0.6180339887498949, 1) * (double)problem->size);
+        size_t index = (size_t)(fmod((double)k * golden_share, 1) * (double)problem->size);
         double allowed = problem->atol[index] + problem->settings->rtol * fabs(states[index]);
-        moved += fabs(states[index] - locality->sampled[k]) > 20 * allowed;
+        moved += fabs(states[index] - locality->sampled[k]) > MOVED * allowed;
         locality->sampled[k] = states[index];
     }
     return moved;
@@ -70,7 +75,9 @@ void bs_locality_step(bs_locality *locality, bs_problem *problem, const double *
     if (locality->is_out) return;
     /* Each trial that fails makes the next one wait four times as long. */
     uint64_t switches = locality->is_first ? 0 : problem->statistics->solver_switches;
-    if (++locality->steps < (uint64_t)REVIEW_STEPS << (switches < 24 ? switches : 24)) return;
+    if (++locality->steps < (uint64_t)REVIEW_STEPS
+                                << (switches < MOST_DOUBLINGS ? switches : MOST_DOUBLINGS))
+        return;
     const bs_solver_type *successor = review(locality, problem, states);
     locality->steps = locality->restarts = 0;
     if (successor) locality->is_out = true;
@@ -79,21 +86,28 @@ void bs_locality_step(bs_locality *locality, bs_problem *problem, const double *
 
 /* ---- Moving back ---- */
 
+enum {
+    STARTING_STEPS = 256, /* global ones that it may spend before it has saved anything */
+    MOST_SAVINGS = 16,    /* in starting credits, so that a good past does not hide a bad present */
+    RELATION_COST = 20,   /* of looking at one, which a global instant does for all */
+};
+
 /* Of one step of an explicit global solver, in the units of BS_STEP_COST. */
 static double global_step_cost(const bs_system *system) {
-    return 500 + 0.5 * (double)system->graph.nodes.count + 4 * (double)system->states.count;
+    static const double overhead = 500, per_node = 0.5, per_state = 4;
+    return overhead + per_node * (double)system->graph.nodes.count +
+           per_state * (double)system->states.count;
 }
 
-/* It may spend as much as some global steps would, before it has saved anything. */
 static double starting_credit(const bs_qss *self) {
-    return 256 * global_step_cost(self->host->system);
+    return STARTING_STEPS * global_step_cost(self->host->system);
 }
 
 void bs_qss_open_account(bs_qss *self) {
     double step = global_step_cost(self->host->system);
     self->credited_time = self->now;
     self->credit = starting_credit(self);
-    self->instant_worth = 2 * step + 20 * (double)self->host->system->relations.count;
+    self->instant_worth = 2 * step + RELATION_COST * (double)self->host->system->relations.count;
     self->time_worth = self->method.for_latency ? step * (double)self->host->statistics->steps /
                                                       (self->now - self->host->settings->start)
                                                 : 0;
@@ -102,7 +116,7 @@ void bs_qss_open_account(bs_qss *self) {
 void bs_qss_review_account(bs_qss *self) {
     if (self->host->settings->solver == self->type) return;
     self->credit += self->time_worth * (self->now - self->credited_time);
-    self->credit = bs_smaller(self->credit, 16 * starting_credit(self));
+    self->credit = bs_smaller(self->credit, MOST_SAVINGS * starting_credit(self));
     self->credited_time = self->now;
     if (self->credit < 0) bs_run_hand_over(self->run, self->host->settings->solver);
 }

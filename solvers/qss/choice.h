@@ -1,9 +1,11 @@
-/* When `auto` should leave global steps for a local method. */
+/* When `auto` should leave global steps for a local method. It looks only at counts and at a fixed
+ * sample of the states, so a run always makes the same choice. A model that has once been handed
+ * over, or found too dense, is not looked at again until the next start. */
 #pragma once
 
 #include "engine/run/solver.h"
 
-enum { BS_SAMPLED_STATES = 512 };
+enum { BS_SAMPLED_STATES = 512 }; /* enough to tell a share of a few percent */
 
 /* What a global solver has lately been doing. It owns no memory. */
 typedef struct bs_locality {

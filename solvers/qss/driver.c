@@ -308,18 +308,18 @@ static const bs_driver driver = {.create = create,
                                  .probe = bs_qss_probe,
                                  .narrow = bs_qss_narrow};
 
-#define METHOD(word, text, ...)                                                                    \
+#define METHOD(word, text, is_implicit, ...)                                                       \
     {                                                                                              \
         .name = word, .summary = text, .variant = &(const bs_qss_method){__VA_ARGS__},             \
-        .driver = &driver                                                                          \
+        .family = BS_FAMILY_QUANTIZED, .handles_stiffness = is_implicit, .driver = &driver         \
     }
 #define PLAIN(number)                                                                              \
-    METHOD("qss" #number, "quantized states, order " #number, .order = number, .share = 1)
+    METHOD("qss" #number, "quantized states, order " #number, false, .order = number, .share = 1)
 #define IMPLICIT(number)                                                                           \
-    METHOD("liqss" #number, "linearly implicit quantized states, order " #number, .order = number, \
-           .share = 1, .quantizer = BS_QUANTIZER_IMPLICIT)
+    METHOD("liqss" #number, "linearly implicit quantized states, order " #number, true,            \
+           .order = number, .share = 1, .quantizer = BS_QUANTIZER_IMPLICIT)
 #define TAYLOR(latency)                                                                            \
-    METHOD("qss5", "quantized states, order 5: for large, sparse models with many events",         \
+    METHOD("qss5", "quantized states, order 5: for large, sparse models with many events", false,  \
            .order = 5, .share = 0.5, .quantizer = BS_QUANTIZER_TAYLOR, .for_latency = latency)
 
 const bs_solver_type bs_qss1_solver = PLAIN(1);

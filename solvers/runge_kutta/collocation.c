@@ -1,4 +1,8 @@
-/* The fully implicit tableaus, computed from their quadrature nodes. */
+/* The fully implicit tableaus, computed from their quadrature nodes. With Legendre's polynomials P
+ * on [0, 1], the s nodes are the roots of P[s] (Gauss), P[s] - P[s-1] (Radau IIA) or P[s] - P[s-2]
+ * (Lobatto). For collocation, a[i][j] is the integral of Lagrange's polynomial j from 0 to c[i],
+ * and b[j] that to 1 (Hairer and Wanner, Solving Ordinary Differential Equations II, section IV.5).
+ */
 #include "solvers/runge_kutta/tableau.h"
 
 typedef long double wide;
@@ -20,13 +24,16 @@ static wide node_polynomial(size_t stages, size_t ends, wide at) {
 }
 
 static void find_nodes(wide *nodes, size_t stages, size_t ends) {
+    static const wide inset = 1e-3L; /* keeps the cells off the roots at 0 and 1 */
+    enum { HALVINGS = 64 };          /* the digits of a `wide` */
     size_t count = 0, cells = 4 * stages * stages + 1;
     if (ends == 2) nodes[count++] = 0;
     for (size_t cell = 0; cell < cells; cell++) {
-        wide low = (cell + 1e-3L) / (cells + 2e-3L), high = (cell + 1 + 1e-3L) / (cells + 2e-3L);
+        wide low = (cell + inset) / (cells + 2 * inset),
+             high = (cell + 1 + inset) / (cells + 2 * inset);
         bool rises = node_polynomial(stages, ends, high) > 0;
         if ((node_polynomial(stages, ends, low) > 0) == rises) continue;
-        for (int halving = 0; halving < 64; halving++) {
+        for (int halving = 0; halving < HALVINGS; halving++) {
             wide middle = (low + high) / 2;
             if ((node_polynomial(stages, ends, middle) > 0) == rises) high = middle;
             else low = middle;
