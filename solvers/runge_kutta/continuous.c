@@ -1,14 +1,15 @@
 /* Dense output for any tableau. The weights b(s) must give s^order / density on each tree up to the
  * interpolant's order, and b(1) must be the step's own. What freedom is left goes to the least
  * squares of the next order's errors. Where the stages do not reach far enough, further ones are
- * taken on the interpolant found so far. */
+ * taken on the interpolant found so far (Hairer, Norsett and Wanner, Solving Ordinary Differential
+ * Equations I, section II.6, has the conditions and this way of raising the order). */
 #include "solvers/runge_kutta/tableau.h"
 
 #include "engine/linear/kernels.h"
 
 #include <stdlib.h>
 
-enum { HIGHEST = 9 };
+enum { HIGHEST = 9 }; /* of the orders fitted; the trees nearly triple with each */
 
 /* The weights are b * s plus a part that vanishes at s = 1, which this fits. */
 typedef struct fit {
@@ -45,12 +46,14 @@ static double correct(fit *self, const double *row, unsigned power, const double
 
 /* False if the condition contradicts the earlier ones. */
 static bool impose(fit *self, const double *row, unsigned power, double scale) {
+    /* A row that projects to so little follows from the others, and must then nearly hold. */
+    static const double dependent = 1e-7, most_lack = 1e-6;
     double gain[BS_STAGES];
     memcpy(gain, row, self->stages * sizeof *gain);
     project(self, gain);
     double length = sqrt(bs_dot(gain, gain, self->stages));
-    if (!(length > 1e-7 * sqrt(bs_dot(row, row, self->stages))))
-        return correct(self, row, power, NULL) * scale < 1e-6;
+    if (!(length > dependent * sqrt(bs_dot(row, row, self->stages))))
+        return correct(self, row, power, NULL) * scale < most_lack;
     for (size_t i = 0; i < self->stages; i++) {
         self->basis[self->rank][i] = gain[i] / length;
         gain[i] /= length * length;
@@ -90,7 +93,7 @@ static bool find_rates(const bs_tableau *tableau, const double *values, double *
 static void keep_bounded(fit *self) {
     double zeros[BS_STAGES] = {0}, direction[BS_STAGES] = {1};
     if (bs_tableau_starts_on_stage(self->tableau) && find_rates(self->tableau, zeros, direction) &&
-        fabs(bs_dot(self->tableau->b, direction, self->stages)) < 1e-9)
+        fabs(bs_dot(self->tableau->b, direction, self->stages)) < BS_TYPED_SLACK)
         impose(self, direction, 1, 1);
 }
 
@@ -121,7 +124,8 @@ static unsigned impose_order(fit *self, const bs_tableau *tableau, const bs_fore
 }
 
 static void prefer_order(fit *self, const bs_forest *forest, unsigned order) {
-    double noise = 0.02;
+    static const double noise_share = 0.02; /* of 1 / order!, the size of that order's terms */
+    double noise = noise_share;
     for (unsigned k = 2; k <= order; k++) noise /= k;
     memset(self->covariance, 0, sizeof self->covariance);
     for (size_t i = 0; i < self->stages; i++) self->covariance[i][i] = 1;
@@ -173,13 +177,15 @@ static void append_stage(bs_tableau *tableau, const bs_continuous *continuous, d
 }
 
 bool bs_continuous_raise(bs_continuous *continuous, bs_tableau *tableau) {
+    /* The nodes start away from the ends and the middle, and the golden ratio spreads them. */
+    static const double first_node = 0.3, golden_share = 0.6180339887498949;
     unsigned order = tableau->order - 1;
-    double node = bs_tableau_ends_on_stage(tableau) ? 0.3 : 1;
+    double node = bs_tableau_ends_on_stage(tableau) ? first_node : 1;
     while (continuous->order < order && continuous->order < HIGHEST &&
            tableau->stages < BS_STAGES) {
         append_stage(tableau, continuous, node);
         if (!fit_up_to(continuous, tableau, order, false)) return false;
-        node = node == 1 ? 0.3 : fmod(node + 0.6180339887498949, 1); /* spreads them evenly */
+        node = node == 1 ? first_node : fmod(node + golden_share, 1);
     }
     return true;
 }
