@@ -11,9 +11,8 @@ static double known_value(const bs_builder *builder, bs_id id) {
 static double compute(const bs_builder *builder, const bs_node *node) {
     if (node->op == BS_OP_PARAMETER) return builder->system->parameters.items[node->a].value;
     double a = known_value(builder, node->a);
-    if (node->op == BS_OP_SEGMENT)
-        return bs_table_segment(builder->graph->tables.items[node->b], a);
-    if (node->op == BS_OP_FETCH) return bs_table_fetch(builder->graph->tables.items[node->b], a);
+    if (bs_has_trait(node->op, BS_READS_TABLE))
+        return bs_table_read(node->op, builder->graph->tables.items[node->b], a);
     return bs_compute(node->op, a, known_value(builder, node->b), known_value(builder, node->c));
 }
 

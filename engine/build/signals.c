@@ -1,5 +1,6 @@
 /* Arithmetic on vector signals, as scalar nodes. */
 #include "engine/build/building.h"
+#include "engine/support/hash.h"
 
 enum { OPERATIONS_PER_BLOCK = 10 };
 
@@ -43,7 +44,8 @@ void bs_signal_set(bs_builder *builder, bs_signal *signal, size_t element, bs_id
 }
 
 bs_memo *bs_find_memo(bs_builder *builder, uint32_t first, uint32_t second) {
-    bs_memo *memo = &builder->memos[((first + 977 * second) * 0x9e3779b1U) >> 26];
+    bs_memo *memo =
+        &builder->memos[bs_hash_slot(first | (uint64_t)second << 32, BS_COUNT(builder->memos))];
     if (memo->key[0] != first || memo->key[1] != second) *memo = (bs_memo){{first, second}, {0, 0}};
     return memo;
 }
@@ -82,7 +84,7 @@ bs_id bs_hold(bs_builder *builder, bs_id step) {
 
 static bs_id apply(bs_builder *builder, unsigned op, bs_id a, bs_id b, bs_id c) {
     bs_id node = bs_graph_apply(builder->graph, op, a, b, c);
-    return builder->uses_events && bs_is_step_function(op) ? bs_hold(builder, node) : node;
+    return builder->uses_events && bs_has_trait(op, BS_IS_STEP) ? bs_hold(builder, node) : node;
 }
 
 static bs_signal apply_to_each(bs_builder *builder, unsigned op, bs_signal a, bs_signal b,
@@ -118,15 +120,21 @@ bs_signal bs_instant(bs_builder *builder) {
     return bs_scalar(bs_graph_append(builder->graph, node));
 }
 
+/* A block library may pass any number. */
+static bool is_operator(unsigned op, unsigned operands) {
+    return op < BS_OPERATOR_LIMIT && bs_has_trait(op, BS_IS_FORMULA) &&
+           bs_operand_count(op) == operands;
+}
+
 bs_signal bs_unary(bs_builder *builder, bs_operator operation, bs_signal operand) {
-    if (operation >= BS_NEGATE && operation <= BS_ROUND)
+    if (is_operator(operation, 1))
         return apply_to_each(builder, operation, operand, BS_NO_SIGNAL, BS_NO_SIGNAL);
     bs_refuse(builder, "its type calls bs_unary with an operator of two operands; use bs_binary");
     return operand;
 }
 
 bs_signal bs_binary(bs_builder *builder, bs_operator operation, bs_signal left, bs_signal right) {
-    if (operation >= BS_ADD && operation <= BS_OR)
+    if (is_operator(operation, 2))
         return apply_to_each(builder, operation, left, right, BS_NO_SIGNAL);
     bs_refuse(builder, "its type calls bs_binary with an operator of one operand; use bs_unary");
     return left;

@@ -16,6 +16,7 @@ static bool allocate(bs_crossings *search) {
     bs_arena *arena = &search->arena;
     size_t nodes = plan->program.node_count, watches = plan->watch_count;
     size_t scratch = plan->program.most_arguments + BS_MOST_SAMPLES * plan->most_results;
+    search->trail.capacity = nodes;
     return (search->coefficients =
                 BS_NEW(arena, double, BS_POLYNOMIAL_TERMS * plan->state_count)) &&
            (search->held = BS_NEW(arena, double, watches)) &&
@@ -30,8 +31,8 @@ static bool allocate(bs_crossings *search) {
            (search->series = BS_NEW(arena, bs_series, nodes)) &&
            (search->scratch = BS_NEW(arena, double, scratch)) &&
            (search->local.items = BS_NEW(arena, bs_id, nodes)) &&
-           (search->stack = BS_NEW(arena, bs_id, nodes)) &&
-           (search->cursors = BS_NEW(arena, uint32_t, nodes)) &&
+           (search->trail.items = BS_NEW(arena, bs_stop, nodes)) &&
+           (search->is_local = BS_NEW(arena, bool, nodes)) &&
            (search->candidates.items = BS_NEW(arena, uint32_t, watches)) &&
            (search->found.items = BS_NEW(arena, uint32_t, watches)) &&
            (search->examined.items = BS_NEW(arena, uint32_t, plan->state_count)) &&

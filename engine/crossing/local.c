@@ -11,45 +11,33 @@ static void note_state(bs_crossings *search, bs_id id) {
     search->examined.items[search->examined.count++] = id;
 }
 
-static void gather_from(bs_crossings *search, bs_id root) {
+/* What is fixed within a step stays out of the local program, and only gets its series. */
+static inline bool enter(void *data, bs_id id, bs_stop *stop) {
+    bs_crossings *search = data;
     const bs_program *program = &search->plan->program;
-    size_t depth = 0;
-    if (!search->cursors[root]) search->stack[depth++] = root;
-    while (depth > 0) {
-        bs_id id = search->stack[depth - 1];
-        const bs_node *node = &program->nodes[id];
-        size_t count = 0, next = search->cursors[id]++;
-        const bs_id *operands = bs_node_operands(node, program->arguments, &count);
-        if (node->level == BS_LEVEL_CONTINUOUS && next < count) {
-            if (!search->cursors[operands[next]]) search->stack[depth++] = operands[next];
-            continue;
-        }
-        depth--;
-        if (node->level < BS_LEVEL_CONTINUOUS) {
-            bs_series_hold(&search->series[id], search->values[id], 1);
-            search->cursors[id] = 0;
-            continue;
-        }
-        if (node->op == BS_OP_STATE) note_state(search, id);
-        search->local.items[search->local.count++] = id;
+    if (search->is_local[id]) return false;
+    if (program->nodes[id].level < BS_LEVEL_CONTINUOUS) {
+        bs_series_hold(&search->series[id], search->values[id], 1);
+        return false;
     }
+    *stop = bs_stop_at(program->nodes, program->arguments, id);
+    return true;
+}
+
+static inline bool leave(void *data, bs_id id) {
+    bs_crossings *search = data;
+    if (id < search->plan->state_count) note_state(search, id);
+    search->is_local[id] = true;
+    search->local.items[search->local.count++] = id;
+    return true;
 }
 
 void bs_local_gather(bs_crossings *search, uint32_t first_watch, uint32_t count) {
-    for (size_t k = 0; k < search->local.count; k++) search->cursors[search->local.items[k]] = 0;
+    for (size_t k = 0; k < search->local.count; k++)
+        search->is_local[search->local.items[k]] = false;
     search->local.count = 0;
-    for (uint32_t k = 0; k < count; k++)
-        gather_from(search, search->plan->watches[first_watch + k].argument);
-}
-
-static double leaf_value(const bs_node *node, const bs_frame *frame) {
-    switch (node->op) {
-    case BS_OP_PARAMETER: return frame->parameters[node->a];
-    case BS_OP_DISCRETE: return frame->discretes[node->a];
-    case BS_OP_INPUT: return frame->inputs[node->a];
-    case BS_OP_UNKNOWN: return frame->unknowns[node->a];
-    default: return bs_node_value(node);
-    }
+    for (uint32_t k = first_watch; k < first_watch + count; k++)
+        bs_walk(&search->trail, &search->plan->watches[k].argument, 1, enter, leave, search);
 }
 
 void bs_local_compute(bs_crossings *search, bs_id id, double time) {
@@ -62,7 +50,7 @@ void bs_local_compute(bs_crossings *search, bs_id id, double time) {
         bs_function_call(&program->graph->functions.items[node->a], search->frame, search->scratch,
                          values + id + 1);
     } else if (bs_operand_count(node->op) == 0) {
-        values[id] = node->op == BS_OP_TIME ? time : leaf_value(node, search->frame);
+        values[id] = node->op == BS_OP_TIME ? time : bs_leaf_value(node, search->frame);
     } else if (node->op != BS_OP_RESULT) {
         values[id] = bs_operation_value(node, values, program->graph->tables.items);
     }
@@ -82,12 +70,11 @@ void bs_local_bounds(bs_crossings *search, const bs_ids *nodes, double from, dou
     for (size_t k = 0; k < nodes->count; k++) {
         bs_id id = nodes->items[k];
         const bs_node *node = &program->nodes[id];
-        if (node->op == BS_OP_CALL || node->op == BS_OP_RESULT) bounds[id] = BS_UNBOUNDED;
-        else if (bs_operand_count(node->op) > 0)
+        if (!bs_has_trait(node->op, BS_IS_LEAF))
             bounds[id] = bs_interval_apply(node, bounds, program->graph->tables.items);
         else if (node->op == BS_OP_STATE) bounds[id] = bs_search_state_bounds(search, id, from, to);
         else if (node->op == BS_OP_TIME) bounds[id] = (bs_interval){from, to};
-        else bounds[id].low = bounds[id].high = leaf_value(node, search->frame);
+        else bounds[id].low = bounds[id].high = bs_leaf_value(node, search->frame);
     }
 }
 
@@ -134,7 +121,7 @@ void bs_local_series(bs_crossings *search, double time, double window, const dou
         else if (node->op == BS_OP_CALL) expand_call(search, id, time, window);
         else if (node->op == BS_OP_TIME) expand_line(series, time, 1, window);
         else if (node->op != BS_OP_STATE)
-            bs_series_hold(series, leaf_value(node, search->frame), 1);
+            bs_series_hold(series, bs_leaf_value(node, search->frame), 1);
         else if (rates) expand_line(series, search->frame->states[node->a], rates[node->a], window);
         else expand_state(search, id, time, window);
     }

@@ -98,9 +98,7 @@ static chain chain_of(const bs_program *program, const chain *chains, bs_id id) 
     const bs_node *node = &program->nodes[id];
     chain own = {id, 0}, found = own;
     bool selects = node->op == BS_OP_SELECT;
-    if (selects ? moves(program, node->a)
-                : node->op != BS_NEGATE && node->op != BS_ADD && node->op != BS_SUBTRACT)
-        return own;
+    if (selects ? moves(program, node->a) : !bs_has_trait(node->op, BS_IS_SUM)) return own;
     for (unsigned k = selects; k < bs_operand_count(node->op); k++) {
         if (!moves(program, node->operands[k])) continue;
         chain next = chains[node->operands[k]];

@@ -4,6 +4,7 @@
 #include "engine/crossing/crossing.h"
 #include "engine/crossing/series.h"
 #include "engine/evaluate/program.h"
+#include "engine/graph/walk.h"
 
 /* Most arguments are one moving value, the subject, behind offsets, signs and switches that are
  * fixed within a step. The screen bounds only the subject, and compares with what these allow. */
@@ -70,8 +71,8 @@ struct bs_crossings {
 
     /* The local program: the moving nodes that the watches in hand need, operands first. */
     bs_ids local;
-    bs_id *stack;
-    uint32_t *cursors; /* [nodes] 0 unless the node is in the local program, or on its way */
+    bool *is_local; /* [nodes] */
+    bs_trail trail; /* with room for all the nodes */
 
     bs_ids candidates, found;
     bs_ids examined;   /* the states that the last search looked at closely */

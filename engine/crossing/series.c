@@ -176,10 +176,6 @@ static void apply_moving(const bs_node *node, const bs_series *a, const bs_serie
     case BS_MIN:
     case BS_MAX: extreme(node->op, a, b, order, result); break;
     case BS_NOT: hold(steady(BS_SIGN, NULL, a, order), result); break;
-    case BS_SIGN:
-    case BS_FLOOR:
-    case BS_CEIL:
-    case BS_ROUND: hold(steady(node->op, NULL, a, order), result); break;
     case BS_OP_SEGMENT: hold(steady(node->op, &tables[node->b], a, order), result); break;
     case BS_OP_FETCH: hold(steady(BS_FLOOR, NULL, a, order), result); break;
     case BS_LESS:
@@ -188,7 +184,9 @@ static void apply_moving(const bs_node *node, const bs_series *a, const bs_serie
     case BS_NOT_EQUAL: hold(steady_comparison(BS_SIGN, a, b, order), result); break;
     case BS_AND:
     case BS_OR: hold(steady_logic(node->op, a, b, order), result); break;
-    default: bs_series_function(node->op, a, b, order, result); break;
+    default:
+        if (bs_has_trait(node->op, BS_IS_STEP)) hold(steady(node->op, NULL, a, order), result);
+        else bs_series_function(node->op, a, b, order, result);
     }
 }
 
@@ -200,12 +198,6 @@ static void select_branch(const bs_node *node, const bs_series *values, unsigned
     bs_series_limit(result, steady(BS_SIGN, NULL, condition, order));
 }
 
-static double plain_value(const bs_node *node, const bs_table *tables, double a, double b) {
-    if (node->op == BS_OP_SEGMENT) return bs_table_segment(tables[node->b], a);
-    if (node->op == BS_OP_FETCH) return bs_table_fetch(tables[node->b], a);
-    return bs_compute(node->op, a, b, 0);
-}
-
 static __attribute__((noinline)) void apply(const bs_node *node, const bs_series *values,
                                             const bs_table *tables, unsigned order,
                                             bs_series *result) {
@@ -215,7 +207,9 @@ static __attribute__((noinline)) void apply(const bs_node *node, const bs_series
     }
     const bs_series *a = &values[node->a];
     const bs_series *b = bs_operand_count(node->op) == 2 ? &values[node->b] : a;
-    double value = plain_value(node, tables, a->terms[0], b->terms[0]);
+    double value = bs_has_trait(node->op, BS_READS_TABLE)
+                       ? bs_table_read(node->op, tables[node->b], a->terms[0])
+                       : bs_compute(node->op, a->terms[0], b->terms[0], 0);
     bool finite = isfinite(a->terms[0]) && isfinite(b->terms[0]);
     bool constant = bs_series_is_constant(a) && bs_series_is_constant(b);
     if (constant || (!finite && !isfinite(value))) {

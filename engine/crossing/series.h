@@ -3,7 +3,7 @@
  * remainder * s^(order + 1). So one expansion also tells how much of its window can be trusted. */
 #pragma once
 
-#include "engine/crossing/interval.h"
+#include "engine/graph/interval.h"
 #include "engine/graph/opaque.h"
 
 enum { BS_SERIES_TERMS = 8, BS_MOST_SAMPLES = 7 };

@@ -168,7 +168,10 @@ static void elementary(unsigned op, const bs_series *u, unsigned order, bs_serie
         break;
     case BS_TANH: expand_tanh(u, order, &f); break;
     case BS_ATAN: expand_atan(u, order, &f); break;
-    default: expand_arc(op, u, order, &f); break;
+    case BS_ASIN:
+    case BS_ACOS: expand_arc(op, u, order, &f); break;
+    /* With no kernel there is only the value, which makes the searches sample. */
+    default: f.valid = 0; break;
     }
     compose(&f, u, order, result);
 }

@@ -1,5 +1,6 @@
 /* The expression language, from text or JSON to postfix code. */
 #include "engine/diagram/reader.h"
+#include "engine/graph/operator.h"
 #include "engine/text/number.h"
 
 #include <stdio.h>
@@ -22,34 +23,11 @@ typedef struct function {
 
 enum { NOEVENT = UINT8_MAX, MOST_EXPLAINED = 20 };
 
-static const function functions[] = {{"sin", BS_CODE_UNARY, BS_SIN, 1},
-                                     {"cos", BS_CODE_UNARY, BS_COS, 1},
-                                     {"tan", BS_CODE_UNARY, BS_TAN, 1},
-                                     {"asin", BS_CODE_UNARY, BS_ASIN, 1},
-                                     {"acos", BS_CODE_UNARY, BS_ACOS, 1},
-                                     {"atan", BS_CODE_UNARY, BS_ATAN, 1},
-                                     {"sinh", BS_CODE_UNARY, BS_SINH, 1},
-                                     {"cosh", BS_CODE_UNARY, BS_COSH, 1},
-                                     {"tanh", BS_CODE_UNARY, BS_TANH, 1},
-                                     {"exp", BS_CODE_UNARY, BS_EXP, 1},
-                                     {"log", BS_CODE_UNARY, BS_LOG, 1},
-                                     {"log10", BS_CODE_UNARY, BS_LOG10, 1},
-                                     {"sqrt", BS_CODE_UNARY, BS_SQRT, 1},
-                                     {"abs", BS_CODE_UNARY, BS_ABS, 1},
-                                     {"sign", BS_CODE_UNARY, BS_SIGN, 1},
-                                     {"floor", BS_CODE_UNARY, BS_FLOOR, 1},
-                                     {"ceil", BS_CODE_UNARY, BS_CEIL, 1},
-                                     {"round", BS_CODE_UNARY, BS_ROUND, 1},
-                                     {"min", BS_CODE_BINARY, BS_MIN, 0},
-                                     {"max", BS_CODE_BINARY, BS_MAX, 0},
-                                     {"atan2", BS_CODE_BINARY, BS_ATAN2, 2},
-                                     {"hypot", BS_CODE_BINARY, BS_HYPOT, 2},
-                                     {"mod", BS_CODE_MOD, 0, 2},
-                                     {"clamp", BS_CODE_CLAMP, 0, 3},
-                                     {"sum", BS_CODE_SUM, 0, 1},
-                                     {"homotopy", BS_CODE_HOMOTOPY, 0, 2},
-                                     {"der", BS_CODE_DER, 0, 1},
-                                     {"noevent", NOEVENT, 0, 1}};
+/* The functions that are no single operator. All the others are rows of the operator table. */
+static const function compounds[] = {
+    {"mod", BS_CODE_MOD, 0, 2}, {"clamp", BS_CODE_CLAMP, 0, 3},
+    {"sum", BS_CODE_SUM, 0, 1}, {"homotopy", BS_CODE_HOMOTOPY, 0, 2},
+    {"der", BS_CODE_DER, 0, 1}, {"noevent", NOEVENT, 0, 1}};
 
 enum { EITHER = 1, BOTH, EQUALITY, ORDER, TERMS, FACTORS };
 
@@ -189,35 +167,51 @@ static bs_status enter(parser *p) {
                   limit);
 }
 
-static bs_status parse_call(parser *p, const char *start) {
-    const function *called = NULL;
-    bs_suggestion suggestion = {.wanted = p->reader->name.items};
-    for (size_t k = 0; k < BS_COUNT(functions) && !called; k++)
-        if (bs_same_word(functions[k].name, suggestion.wanted)) called = &functions[k];
-    if (!called) {
-        for (size_t k = 0; k < BS_COUNT(functions); k++)
-            bs_suggestion_offer(&suggestion, functions[k].name);
-        if (bs_same_word(suggestion.wanted, "ln")) suggestion.best = "log";
-        return refuse(p, start, "unknown function '%s'%s", suggestion.wanted,
-                      bs_suggestion_text(&suggestion));
+/* The name is NULL if there is no such function. */
+static function find_function(const char *name) {
+    for (const bs_operator_info *row = bs_operators; row < bs_operators + bs_operator_count;
+         row++) {
+        if (!bs_is_function(row) || !bs_same_word(row->name, name)) continue;
+        unsigned count = bs_operand_count(row->op);
+        return (function){row->name, count == 1 ? BS_CODE_UNARY : BS_CODE_BINARY, row->op,
+                          bs_has_trait(row->op, BS_IS_EXTREME) ? 0 : count};
     }
-    if (called->code == BS_CODE_DER && p->scope->reach != BS_REACH_LOCALS)
+    for (size_t k = 0; k < BS_COUNT(compounds); k++)
+        if (bs_same_word(compounds[k].name, name)) return compounds[k];
+    return (function){0};
+}
+
+static bs_status refuse_function(parser *p, const char *start) {
+    bs_suggestion suggestion = {.wanted = p->reader->name.items};
+    for (const bs_operator_info *row = bs_operators; row < bs_operators + bs_operator_count; row++)
+        if (bs_is_function(row)) bs_suggestion_offer(&suggestion, row->name);
+    for (size_t k = 0; k < BS_COUNT(compounds); k++)
+        bs_suggestion_offer(&suggestion, compounds[k].name);
+    if (bs_same_word(suggestion.wanted, "ln")) suggestion.best = "log";
+    return refuse(p, start, "unknown function '%s'%s", suggestion.wanted,
+                  bs_suggestion_text(&suggestion));
+}
+
+static bs_status parse_call(parser *p, const char *start) {
+    function called = find_function(p->reader->name.items);
+    if (!called.name) return refuse_function(p, start);
+    if (called.code == BS_CODE_DER && p->scope->reach != BS_REACH_LOCALS)
         return refuse(p, start, "der() can only be used inside an equations block");
     bool was_quiet = p->quiet;
-    p->quiet = was_quiet || called->code == NOEVENT;
+    p->quiet = was_quiet || called.code == NOEVENT;
     unsigned count = 0;
     do {
         BS_TRY(parse_expression(p));
-        if (++count > 1 && !called->arguments) BS_TRY(emit_code(p, called->code, called->op));
+        if (++count > 1 && !called.arguments) BS_TRY(emit_code(p, called.code, called.op));
     } while (accept(p, ','));
     BS_TRY(expect(p, ')'));
     p->quiet = was_quiet;
-    if (called->arguments ? count != called->arguments : count < 2)
-        return refuse(p, start, "%s() takes %u argument%s, not %u", called->name,
-                      called->arguments ? called->arguments : 2, called->arguments == 1 ? "" : "s",
+    if (called.arguments ? count != called.arguments : count < 2)
+        return refuse(p, start, "%s() takes %u argument%s, not %u", called.name,
+                      called.arguments ? called.arguments : 2, called.arguments == 1 ? "" : "s",
                       count);
-    if (!called->arguments || called->code == NOEVENT) return BS_OK;
-    return emit_code(p, called->code, called->op);
+    if (!called.arguments || called.code == NOEVENT) return BS_OK;
+    return emit_code(p, called.code, called.op);
 }
 
 /* The reader's error says why a name means nothing. */

@@ -90,7 +90,7 @@ static void find_regions(bs_jacobian *jacobian) {
         if (jacobian->varies[program->roots[k]]) heads[program->roots[k]] = program->roots[k];
     for (bs_id id = (bs_id)program->node_count; id--;) {
         if (heads[id] == BS_NONE) continue;
-        if (program->nodes[id].op < BS_NEGATE) heads[id] = id;
+        if (!bs_operand_count(program->nodes[id].op)) heads[id] = id;
         bs_id head = heads[id];
         if (head != id) jacobian->link[last[head]] = id;
         last[head] = id;
@@ -110,8 +110,9 @@ static int compare_columns(const void *left, const void *right) {
 }
 
 static void sort_columns(uint32_t *columns, size_t count) {
-    if (count > 32) qsort(columns, count, sizeof *columns, compare_columns);
-    for (size_t k = 1; count <= 32 && k < count; k++) {
+    enum { SHORT_ROW = 32 }; /* up to here, sorting by insertion is faster */
+    if (count > SHORT_ROW) qsort(columns, count, sizeof *columns, compare_columns);
+    for (size_t k = 1; count <= SHORT_ROW && k < count; k++) {
         uint32_t column = columns[k];
         size_t place = k;
         for (; place && columns[place - 1] > column; place--) columns[place] = columns[place - 1];
@@ -135,7 +136,7 @@ static bool add_border(bs_jacobian *jacobian, bs_id head, bs_id border, bs_id *c
 
 static bool shape_row(bs_jacobian *jacobian, bs_id head, bs_id *node_marks, bs_id *column_marks) {
     const bs_program *program = jacobian->program;
-    if (program->nodes[head].op < BS_NEGATE)
+    if (!bs_operand_count(program->nodes[head].op))
         return BS_PUSH(jacobian->indices, column_of(&jacobian->columns, &program->nodes[head]));
     for (bs_id id = head; id != BS_NONE; id = jacobian->link[id]) {
         edges list = edges_of(program, &program->nodes[id]);
@@ -287,7 +288,7 @@ static void differentiate_calls(bs_jacobian *jacobian, const bs_frame *frame) {
 static inline void pass_back(bs_jacobian *jacobian, bs_id id, double adjoint) {
     const bs_node *node = &jacobian->program->nodes[id];
     const double *values = jacobian->values;
-    double *adjoints = jacobian->adjoints, own[3];
+    double *adjoints = jacobian->adjoints;
     if (node->op == BS_ADD || node->op == BS_SUBTRACT) {
         adjoints[node->a] += adjoint;
         adjoints[node->b] += node->op == BS_ADD ? adjoint : -adjoint;
@@ -298,11 +299,10 @@ static inline void pass_back(bs_jacobian *jacobian, bs_id id, double adjoint) {
         adjoints[node->b] += bs_chain(values[node->a], adjoint);
         return;
     }
-    const double *partials = own;
+    bs_slopes own;
+    const double *partials = own.by;
     if (node->op == BS_OP_RESULT) partials = jacobian->call_partials + jacobian->link[node->a];
-    else
-        bs_operator_partials(node->op, values[node->a], node->op >= BS_ADD ? values[node->b] : 0,
-                             values[id], own);
+    else own = bs_node_slopes(node, values, values[id]);
     edges list = edges_of(jacobian->program, node);
     for (size_t k = list.first; k < list.end; k++)
         adjoints[edge(&list, k)] += bs_chain(partials[k], adjoint);
@@ -348,7 +348,7 @@ void bs_jacobian_evaluate(bs_jacobian *jacobian, const bs_frame *frame, double *
     const bs_id *borders = jacobian->borders.items;
     for (bs_id id = 0; id < program->node_count; id++) {
         if (jacobian->heads[id] != id) continue;
-        if (program->nodes[id].op < BS_NEGATE) jacobian->entries[jacobian->rows[id]] = 1;
+        if (!bs_operand_count(program->nodes[id].op)) jacobian->entries[jacobian->rows[id]] = 1;
         else borders = differentiate_region(jacobian, id, borders);
     }
     copy_rows(jacobian, values);

@@ -3,54 +3,9 @@
 #include <float.h>
 #include <stdlib.h>
 
-static double unary_slope(unsigned op, double a, double value) {
-    switch (op) {
-    case BS_NEGATE: return -1;
-    case BS_ABS: return a < 0 ? -1 : 1;
-    case BS_SQRT: return 0.5 / value;
-    case BS_EXP: return value;
-    case BS_LOG: return 1 / a;
-    case BS_LOG10: return M_LOG10E / a;
-    case BS_SIN: return cos(a);
-    case BS_COS: return -sin(a);
-    case BS_TAN: return 1 + value * value;
-    case BS_ASIN: return 1 / sqrt((1 - a) * (1 + a));
-    case BS_ACOS: return -1 / sqrt((1 - a) * (1 + a));
-    case BS_ATAN: return 1 / (1 + a * a);
-    case BS_SINH: return cosh(a);
-    case BS_COSH: return sinh(a);
-    case BS_TANH: return 1 / cosh(a) / cosh(a);
-    default: return 0;
-    }
-}
-
-static void pair(double *partials, double first, double second) {
-    partials[0] = first;
-    partials[1] = second;
-}
-
-void bs_operator_partials(unsigned op, double a, double b, double value, double *partials) {
-    partials[0] = partials[1] = partials[2] = 0;
-    switch (op) {
-    case BS_ADD: pair(partials, 1, 1); break;
-    case BS_SUBTRACT: pair(partials, 1, -1); break;
-    case BS_MULTIPLY: pair(partials, b, a); break;
-    case BS_DIVIDE: pair(partials, 1 / b, -value / b); break;
-    case BS_POWER: pair(partials, bs_chain(b, pow(a, b - 1)), bs_chain(value, log(a))); break;
-    case BS_MIN: partials[a < b || isnan(a) ? 0 : 1] = 1; break;
-    case BS_MAX: partials[a > b || isnan(a) ? 0 : 1] = 1; break;
-    case BS_ATAN2: {
-        double radius = hypot(a, b);
-        if (radius != 0) pair(partials, b / radius / radius, -a / radius / radius);
-        break;
-    }
-    case BS_HYPOT:
-        if (value != 0) pair(partials, a / value, b / value);
-        break;
-    case BS_OP_SELECT: partials[a != 0 ? 1 : 2] = 1; break;
-    default: partials[0] = unary_slope(op, a, value);
-    }
-}
+/* An argument moves by sqrt(epsilon) of its size, which balances rounding against truncation, but
+ * as if it were at least this large, so that one near 0 moves at all. */
+#define LEAST_SIZE 0.1
 
 struct bs_differencer {
     const bs_function *function;
@@ -142,7 +97,8 @@ static bool probe(bs_differencer *differencer, const bs_frame *frame, const doub
     for (size_t k = 0; k < function->argument_count; k++) {
         differencer->moved[k] = arguments[k];
         if (differencer->colors[k] == color)
-            differencer->moved[k] += direction * sqrt(DBL_EPSILON) * fmax(fabs(arguments[k]), 0.1);
+            differencer->moved[k] +=
+                direction * sqrt(DBL_EPSILON) * fmax(fabs(arguments[k]), LEAST_SIZE);
     }
     bs_function_call(function, frame, differencer->moved, differencer->results);
     for (size_t k = 0; k < function->result_count; k++)

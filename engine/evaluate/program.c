@@ -1,21 +1,20 @@
 #include "engine/evaluate/program.h"
 
-#include <stdlib.h>
+#include "engine/graph/walk.h"
 
-/* A node that waits for an operand, and how many of its operands are in the program. */
-typedef struct waiting {
-    bs_id id;
-    uint32_t done;
-} waiting;
+#include <stdlib.h>
 
 struct bs_extractor {
     const bs_graph *graph;
     bs_id *places; /* [place_count] one more than a graph node's id in the program; 0: not in it */
     size_t place_count;
-    BS_ARRAY(waiting) stack;
+    bs_trail trail;
     bs_ids aliases; /* graph nodes that only pass another on */
+
+    bs_view view;
+    bs_frontier frontier;
     BS_ARRAY(bs_node) nodes;
-    bs_ids origins, arguments;
+    bs_ids origins, arguments, roots;
     size_t most_arguments;
 };
 
@@ -27,9 +26,10 @@ bs_extractor *bs_extractor_new(const bs_graph *graph) {
 
 void bs_extractor_free(bs_extractor *extractor) {
     if (!extractor) return;
-    free(extractor->places);
-    free(extractor->stack.items);
-    free(extractor->aliases.items);
+    void *arrays[] = {extractor->places,      extractor->trail.items,   extractor->aliases.items,
+                      extractor->nodes.items, extractor->origins.items, extractor->arguments.items,
+                      extractor->roots.items};
+    for (size_t k = 0; k < BS_COUNT(arrays); k++) free(arrays[k]);
     free(extractor);
 }
 
@@ -37,24 +37,12 @@ void bs_extractor_free(bs_extractor *extractor) {
 static bs_node seen_in(bs_view view, const bs_node *node) {
     bool between_events = view == BS_VIEW_CONTINUOUS || view == BS_VIEW_IMPLICIT;
     if (node->op == BS_OP_HOLD && between_events)
-        return (bs_node){.op = BS_OP_DISCRETE, .a = node->b};
+        return (bs_node){.op = BS_OP_DISCRETE, .level = BS_LEVEL_DISCRETE, .a = node->b};
     if (node->op == BS_OP_SOLVED && view == BS_VIEW_IMPLICIT)
-        return (bs_node){.op = BS_OP_UNKNOWN, .a = node->b};
+        return (bs_node){.op = BS_OP_UNKNOWN, .level = BS_LEVEL_CONTINUOUS, .a = node->b};
     if (node->op == BS_OP_SAMPLE && view == BS_VIEW_FIRE)
         return (bs_node){.op = BS_OP_SELECT, .a = node->a, .b = node->b, .c = node->c};
     return (bs_node){.op = BS_OP_WIRE, .a = node->op == BS_OP_SAMPLE ? node->c : node->a};
-}
-
-static inline uint8_t own_level(unsigned op) {
-    switch (op) {
-    case BS_OP_PARAMETER: return BS_LEVEL_PARAMETER;
-    case BS_OP_DISCRETE: return BS_LEVEL_DISCRETE;
-    case BS_OP_TIME:
-    case BS_OP_INPUT:
-    case BS_OP_STATE:
-    case BS_OP_UNKNOWN: return BS_LEVEL_CONTINUOUS;
-    default: return BS_LEVEL_CONSTANT;
-    }
 }
 
 /* Returns the copy, to be finished where it lies; NULL if memory runs out. */
@@ -92,74 +80,55 @@ static bool append_call(bs_extractor *extractor, bs_node call, bs_id origin) {
     return true;
 }
 
-/* Its operands are in the program already. */
-static inline bool place(bs_extractor *extractor, const bs_node *node, bs_id origin) {
-    if (node->op == BS_OP_CALL) return append_call(extractor, *node, origin);
-    if (node->op == BS_OP_WIRE) {
+/* The leaf that stands for a node, or 0. A sample or a solution is left to what it passes on. */
+static inline unsigned frontier_leaf(const bs_extractor *extractor, bs_id id) {
+    unsigned op = extractor->graph->nodes.items[id].op;
+    if (op == BS_OP_SAMPLE || op == BS_OP_SOLVED) return 0;
+    return extractor->frontier.leaves[extractor->frontier.kinds[id]];
+}
+
+static inline bool enter(void *data, bs_id id, bs_stop *stop) {
+    const bs_extractor *extractor = data;
+    if (extractor->places[id]) return false;
+    const bs_node *node = &extractor->graph->nodes.items[id];
+    *stop = bs_stop_at(extractor->graph->nodes.items, extractor->graph->arguments.items, id);
+    if (extractor->frontier.kinds && frontier_leaf(extractor, id)) {
+        stop->count = 0;
+    } else if (bs_has_trait(node->op, BS_IS_VIEWED)) {
+        unsigned seen = seen_in(extractor->view, node).op;
+        stop->count = bs_operand_count(seen);
+        if (node->op == BS_OP_SAMPLE && seen == BS_OP_WIRE) stop->operands = &node->c;
+    }
+    return true;
+}
+
+/* Copies a node whose operands are in the program already. */
+static inline bool leave(void *data, bs_id origin) {
+    bs_extractor *extractor = data;
+    const bs_node *node = &extractor->graph->nodes.items[origin];
+    unsigned leaf = extractor->frontier.kinds ? frontier_leaf(extractor, origin) : 0;
+    bs_node seen;
+    if (leaf || bs_has_trait(node->op, BS_IS_VIEWED)) {
+        seen = leaf ? (bs_node){.op = (uint8_t)leaf, .a = origin} : seen_in(extractor->view, node);
+        node = &seen;
+    }
+    switch (node->op) {
+    case BS_OP_CALL: return append_call(extractor, *node, origin);
+    case BS_OP_RESULT: return true; /* it came in with its call */
+    case BS_OP_WIRE:
         if (!BS_PUSH(extractor->aliases, origin)) return false;
         extractor->places[origin] = extractor->places[node->a];
         return true;
+    default: break;
     }
     unsigned count = bs_operand_count(node->op);
-    uint8_t level = own_level(node->op);
+    uint8_t level = count ? BS_LEVEL_CONSTANT : node->level;
     bs_node *copy = append(extractor, node, origin);
     if (!copy) return false;
-    for (unsigned k = 0; k < count; k++)
-        copy->operands[k] = translate(extractor, node->operands[k], &level);
+    if (count > 0) copy->a = translate(extractor, node->a, &level);
+    if (count > 1) copy->b = translate(extractor, node->b, &level);
+    if (count > 2) copy->c = translate(extractor, node->c, &level);
     copy->level = level;
-    return true;
-}
-
-/* As `place`, for the commonest nodes, whose operands have the places `a` and `b`. */
-static inline bool place_binary(bs_extractor *extractor, uint8_t op, bs_id a, bs_id b,
-                                bs_id origin) {
-    size_t id = extractor->nodes.count;
-    if (!BS_PUSH(extractor->origins, origin) || !BS_RESERVE(extractor->nodes, id + 1)) return false;
-    bs_node *nodes = extractor->nodes.items;
-    extractor->places[origin] = (bs_id)(extractor->nodes.count = id + 1);
-    uint8_t left = nodes[a - 1].level, right = nodes[b - 1].level;
-    nodes[id] = (bs_node){.op = op, .level = left > right ? left : right, .a = a - 1, .b = b - 1};
-    return true;
-}
-
-/* Places the node, or else names an operand that must come first. False if memory runs out. */
-static inline bool advance(bs_extractor *extractor, waiting *at, bs_view view, bs_id *missing) {
-    const bs_node *node = &extractor->graph->nodes.items[at->id];
-    bs_node seen;
-    if (node->op == BS_OP_HOLD || node->op == BS_OP_SAMPLE || node->op == BS_OP_SOLVED) {
-        seen = seen_in(view, node);
-        node = &seen;
-    }
-    size_t count = 0;
-    const bs_id *operands = bs_node_operands(node, extractor->graph->arguments.items, &count);
-    while (at->done < count && extractor->places[operands[at->done]]) at->done++;
-    if (at->done == count) return place(extractor, node, at->id);
-    *missing = operands[at->done];
-    return true;
-}
-
-/* Depth first, so that copies of a block come out in the same order as each other. */
-static bool visit(bs_extractor *extractor, bs_id root, bs_view view) {
-    const bs_node *nodes = extractor->graph->nodes.items;
-    const bs_id *places = extractor->places;
-    size_t depth = 0;
-    for (waiting at = {root, 0}; !places[at.id];) {
-        const bs_node *node = &nodes[at.id];
-        bs_id missing = BS_NONE;
-        if (bs_operand_count(node->op) != 2) {
-            if (!advance(extractor, &at, view, &missing)) return false;
-        } else if (!places[node->a]) missing = node->a;
-        else if (!places[node->b]) missing = node->b;
-        else if (!place_binary(extractor, node->op, places[node->a], places[node->b], at.id))
-            return false;
-        if (missing != BS_NONE) {
-            if (!BS_RESERVE(extractor->stack, depth + 1)) return false;
-            extractor->stack.items[depth++] = at;
-            at = (waiting){missing, 0};
-        }
-        /* A result comes in with its call. */
-        while (missing == BS_NONE && depth && places[at.id]) at = extractor->stack.items[--depth];
-    }
     return true;
 }
 
@@ -172,38 +141,43 @@ static bool cover_graph(bs_extractor *extractor) {
     return extractor->places != NULL;
 }
 
-/* Moves the result to `program`, and leaves the scratch clean. */
-static void hand_over(bs_extractor *extractor, bs_program *program) {
-    for (size_t k = 0; k < extractor->origins.count; k++)
-        extractor->places[extractor->origins.items[k]] = 0;
-    for (size_t k = 0; k < extractor->aliases.count; k++)
-        extractor->places[extractor->aliases.items[k]] = 0;
-    program->nodes = extractor->nodes.items;
-    program->node_count = extractor->nodes.count;
-    program->origins = extractor->origins.items;
-    program->arguments = extractor->arguments.items;
-    program->most_arguments = extractor->most_arguments;
-    extractor->aliases.count = 0;
-    *extractor = (bs_extractor){.graph = extractor->graph,
-                                .places = extractor->places,
-                                .place_count = extractor->place_count,
-                                .stack = extractor->stack,
-                                .aliases = extractor->aliases};
+bool bs_extract_within(bs_extractor *extractor, const bs_id *roots, size_t count, bs_view view,
+                       bs_frontier frontier, bs_program *program) {
+    *program = (bs_program){0};
+    if (!cover_graph(extractor) || !BS_RESERVE(extractor->roots, count + 1)) return false;
+    extractor->view = view;
+    extractor->frontier = frontier;
+    extractor->nodes.count = extractor->origins.count = extractor->arguments.count = 0;
+    extractor->aliases.count = extractor->most_arguments = 0;
+    bool done = bs_walk(&extractor->trail, roots, count, enter, leave, extractor);
+
+    bs_id *places = extractor->places;
+    for (size_t k = 0; k < count; k++) extractor->roots.items[k] = places[roots[k]] - 1;
+    for (size_t k = 0; k < extractor->origins.count; k++) places[extractor->origins.items[k]] = 0;
+    for (size_t k = 0; k < extractor->aliases.count; k++) places[extractor->aliases.items[k]] = 0;
+    if (!done) return false;
+    *program = (bs_program){.graph = extractor->graph,
+                            .nodes = extractor->nodes.items,
+                            .origins = extractor->origins.items,
+                            .arguments = extractor->arguments.items,
+                            .roots = extractor->roots.items,
+                            .node_count = extractor->nodes.count,
+                            .argument_count = extractor->arguments.count,
+                            .root_count = count,
+                            .most_arguments = extractor->most_arguments};
+    return true;
 }
 
 bool bs_extract(bs_extractor *extractor, const bs_id *roots, size_t count, bs_view view,
                 bs_program *program) {
-    *program = (bs_program){.graph = extractor->graph, .root_count = count};
-    if (!cover_graph(extractor)) return false;
-    program->roots = malloc((count + 1) * sizeof *program->roots);
-    bool done = program->roots != NULL;
-    for (size_t k = 0; done && k < count; k++) {
-        done = visit(extractor, roots[k], view);
-        program->roots[k] = extractor->places[roots[k]] - 1;
-    }
-    hand_over(extractor, program);
-    if (!done) bs_program_free(program);
-    return done;
+    if (!bs_extract_within(extractor, roots, count, view, (bs_frontier){0}, program)) return false;
+    /* The program takes its arrays with it. */
+    *extractor = (bs_extractor){.graph = extractor->graph,
+                                .places = extractor->places,
+                                .place_count = extractor->place_count,
+                                .trail = extractor->trail,
+                                .aliases = extractor->aliases};
+    return true;
 }
 
 bool bs_program_init(bs_program *program, const bs_graph *graph, const bs_id *roots, size_t count,
@@ -232,6 +206,7 @@ static void evaluate_call(const bs_program *program, const bs_frame *frame, doub
     bs_function_call(&program->graph->functions.items[call->a], frame, arguments, values + id + 1);
 }
 
+/* Leaves and arithmetic are most of any program, so they have cases of their own. */
 void bs_program_evaluate(const bs_program *program, const bs_frame *frame, double *values) {
     const bs_table *tables = program->node_count ? program->graph->tables.items : NULL;
     for (size_t id = 0; id < program->node_count; id++) {
@@ -247,14 +222,11 @@ void bs_program_evaluate(const bs_program *program, const bs_frame *frame, doubl
         case BS_OP_UNKNOWN: values[id] = frame->unknowns[a]; break;
         case BS_OP_CALL: evaluate_call(program, frame, values, id); break;
         case BS_OP_RESULT: break;
-        case BS_OP_SEGMENT: values[id] = bs_table_segment(tables[b], values[a]); break;
-        case BS_OP_FETCH: values[id] = bs_table_fetch(tables[b], values[a]); break;
         case BS_ADD: values[id] = values[a] + values[b]; break;
         case BS_SUBTRACT: values[id] = values[a] - values[b]; break;
         case BS_MULTIPLY: values[id] = values[a] * values[b]; break;
-        default:
-            values[id] = bs_compute(node->op, values[a], node->op >= BS_ADD ? values[b] : 0,
-                                    node->op >= BS_OP_SELECT ? values[node->c] : 0);
+        case BS_DIVIDE: values[id] = values[a] / values[b]; break;
+        default: values[id] = bs_operation_value(node, values, tables);
         }
     }
 }

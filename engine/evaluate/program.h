@@ -18,9 +18,9 @@ typedef struct bs_program {
     const bs_graph *graph; /* for its functions, tables and blocks */
     bs_node *nodes;        /* [node_count] */
     bs_id *origins;        /* [node_count] each node's id in the graph */
-    bs_id *arguments;
-    bs_id *roots; /* [root_count] */
-    size_t node_count, root_count;
+    bs_id *arguments;      /* [argument_count] */
+    bs_id *roots;          /* [root_count] */
+    size_t node_count, argument_count, root_count;
     size_t most_arguments; /* of any call */
 } bs_program;
 
@@ -32,7 +32,19 @@ void bs_extractor_free(bs_extractor *extractor);
 /* False if memory runs out. */
 bool bs_extract(bs_extractor *extractor, const bs_id *roots, size_t count, bs_view view,
                 bs_program *program);
-/* The same, with an extractor of its own. */
+
+/* Where an extraction stops short: at each node whose kind has a leaf. It becomes that leaf, with
+ * its id in the graph as `a`. */
+typedef struct bs_frontier {
+    const uint8_t *kinds;  /* [nodes of the graph]; NULL for no frontier */
+    const uint8_t *leaves; /* by kind: an operation such as BS_OP_INPUT, or 0 to go on */
+} bs_frontier;
+
+/* As bs_extract, up to a frontier. The program's arrays remain the extractor's and last until its
+ * next use, so that many small extractions allocate nothing. */
+bool bs_extract_within(bs_extractor *extractor, const bs_id *roots, size_t count, bs_view view,
+                       bs_frontier frontier, bs_program *program);
+/* As bs_extract, with an extractor of its own. */
 bool bs_program_init(bs_program *program, const bs_graph *graph, const bs_id *roots, size_t count,
                      bs_view view);
 void bs_program_free(bs_program *program);

@@ -3,23 +3,21 @@
 
 #include <stdlib.h>
 
+/* Of the central difference: the fastest argument moves by this part of its size, or of 1. */
+#define RELATIVE_STEP 1e-7
+
 typedef struct workspace {
     const bs_function *inner;
     const bs_host *host;
     double values[]; /* the partials, or shifted arguments and their results */
 } workspace;
 
-static size_t entry_count(const bs_function *function) {
-    if (function->pattern_starts) return function->pattern_starts[function->result_count];
-    return (size_t)function->result_count * function->argument_count;
-}
-
 static bs_status create(const bs_object *object, uint32_t index, const bs_host *host, void **self,
                         bs_error *error) {
     (void)index;
     const bs_function *inner = &host->system->graph.functions.items[(uintptr_t)object->data];
-    size_t count =
-        inner->type->partials ? entry_count(inner) : inner->argument_count + inner->result_count;
+    size_t count = inner->type->partials ? bs_function_entry_count(inner)
+                                         : inner->argument_count + inner->result_count;
     workspace *work = calloc(1, sizeof *work + count * sizeof(double));
     if (!work) return bs_out_of_memory(error);
     work->inner = inner;
@@ -34,11 +32,9 @@ static bs_status by_partials(workspace *work, void *object, const double *point,
     const double *direction = point + inner->argument_count;
     BS_TRY(inner->type->partials(inner, object, point, work->values, error));
     for (size_t row = 0, entry = 0; row < inner->result_count; row++) {
-        const uint32_t *starts = inner->pattern_starts;
-        size_t length = starts ? starts[row + 1] - starts[row] : inner->argument_count;
         results[row] = 0;
-        for (size_t k = 0; k < length; k++, entry++) {
-            double along = direction[starts ? inner->pattern_arguments[entry] : k];
+        for (size_t end = bs_function_row_start(inner, row + 1); entry < end; entry++) {
+            double along = direction[bs_function_entry_argument(inner, entry)];
             if (along != 0) results[row] += work->values[entry] * along;
         }
     }
@@ -53,7 +49,7 @@ static bs_status by_differences(workspace *work, void *object, const double *poi
     double *shifted = work->values, *behind = shifted + count, speed = 0;
     for (size_t k = 0; k < count; k++)
         speed = fmax(speed, fabs(direction[k]) / fmax(fabs(point[k]), 1));
-    double step = speed > 0 ? 1e-7 / speed : 1;
+    double step = speed > 0 ? RELATIVE_STEP / speed : 1;
     for (size_t k = 0; k < count; k++) shifted[k] = point[k] - step * direction[k];
     BS_TRY(inner->type->evaluate(inner, object, shifted, behind, error));
     for (size_t k = 0; k < count; k++) shifted[k] = point[k] + step * direction[k];

@@ -1,5 +1,7 @@
 #include "engine/graph/graph.h"
 
+#include "engine/support/hash.h"
+
 #include <stdlib.h>
 
 bool bs_graph_init(bs_graph *graph) {
@@ -68,9 +70,10 @@ static unsigned level_of(const bs_graph *graph, bs_node node) {
             level = higher(level, nodes[graph->arguments.items[node.b + k]].level);
         return level;
     default:
-        level = nodes[node.a].level;
-        if (node.op >= BS_ADD) level = higher(level, nodes[node.b].level);
-        return node.op >= BS_OP_SELECT ? higher(level, nodes[node.c].level) : level;
+        level = BS_LEVEL_CONSTANT;
+        for (unsigned k = 0; k < bs_operand_count(node.op); k++)
+            level = higher(level, nodes[node.operands[k]].level);
+        return level;
     }
 }
 
@@ -81,7 +84,8 @@ bs_id bs_graph_append(bs_graph *graph, bs_node node) {
 bs_id bs_graph_constant(bs_graph *graph, double value) {
     uint32_t halves[2];
     memcpy(halves, &value, sizeof halves);
-    bs_id *recent = &graph->recent_constants[((halves[0] ^ halves[1]) * 0x9e3779b1U) >> 26];
+    bs_id *recent = &graph->recent_constants[bs_hash_slot(halves[0] ^ halves[1],
+                                                          BS_COUNT(graph->recent_constants))];
     /* A NaN keeps a node of its own, so that it can be traced to its block. */
     if (*recent && *recent < graph->nodes.count && !isnan(value)) {
         const bs_node *known = &graph->nodes.items[*recent];
@@ -130,7 +134,8 @@ bs_id bs_graph_apply(bs_graph *graph, unsigned op, bs_id a, bs_id b, bs_id c) {
     if (graph->failed) return 0;
     const bs_node *nodes = graph->nodes.items;
     unsigned level = higher(higher(nodes[a].level, nodes[b].level), nodes[c].level);
-    if (op >= BS_ADD && nodes[a].op != BS_OP_CONSTANT && nodes[b].op != BS_OP_CONSTANT)
+    /* An operand that is not used is node 0, a constant. */
+    if (nodes[b].op != BS_OP_CONSTANT && nodes[a].op != BS_OP_CONSTANT)
         return put(graph, op, level, a, b, c);
     if ((nodes[a].op | nodes[b].op | nodes[c].op) == BS_OP_CONSTANT)
         return bs_graph_constant(graph,

@@ -31,6 +31,18 @@ bs_id bs_graph_apply(bs_graph *graph, unsigned op, bs_id a, bs_id b, bs_id c);
 /* Adds `function` and a call of it. Returns the first result; the others follow it. */
 bs_id bs_graph_call(bs_graph *graph, bs_function function, const bs_id *arguments);
 
+static inline double bs_leaf_value(const bs_node *node, const bs_frame *frame) {
+    switch (node->op) {
+    case BS_OP_TIME: return frame->time;
+    case BS_OP_PARAMETER: return frame->parameters[node->a];
+    case BS_OP_DISCRETE: return frame->discretes[node->a];
+    case BS_OP_INPUT: return frame->inputs[node->a];
+    case BS_OP_STATE: return frame->states[node->a];
+    case BS_OP_UNKNOWN: return frame->unknowns[node->a];
+    default: return bs_node_value(node);
+    }
+}
+
 /* The nodes that `node` reads, a call's arguments too. */
 static inline const bs_id *bs_node_operands(const bs_node *node, const bs_id *arguments,
                                             size_t *count) {

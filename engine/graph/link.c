@@ -41,17 +41,15 @@ static bs_id link_call(order *o, const bs_node *node) {
 static bs_id link_table_read(order *o, bs_node node) {
     const bs_node *operand = &o->linker.graph.nodes.items[node.a];
     if (operand->op != BS_OP_CONSTANT) return bs_share(&o->linker, node);
-    bs_table table = o->raw->tables.items[node.b];
-    double at = bs_node_value(operand);
-    return bs_share_constant(&o->linker, node.op == BS_OP_FETCH ? bs_table_fetch(table, at)
-                                                                : bs_table_segment(table, at));
+    return bs_share_constant(
+        &o->linker, bs_table_read(node.op, o->raw->tables.items[node.b], bs_node_value(operand)));
 }
 
 static bs_id link_node(order *o, bs_id id) {
     bs_linker *linker = &o->linker;
     const bs_node *raw = &o->raw->nodes.items[id];
     linker->graph.block = o->raw->blocks[id];
-    if (raw->op >= BS_ADD && raw->op < BS_OP_SELECT)
+    if (bs_operand_count(raw->op) == 2)
         return bs_share_operation(linker, raw->op, o->map[raw->a], o->map[raw->b], 0);
     if (raw->op == BS_OP_CONSTANT) return bs_share_constant(linker, bs_node_value(raw));
     if (raw->op == BS_OP_WIRE) return raw->a ? o->map[raw->a] : bs_share_constant(linker, NAN);
@@ -59,7 +57,6 @@ static bs_id link_node(order *o, bs_id id) {
     for (unsigned k = 0; k < bs_operand_count(node.op); k++)
         node.operands[k] = o->map[node.operands[k]];
     switch (node.op) {
-
     case BS_OP_DERIVATIVE: return o->map[linker->system->states.items[node.a].derivative];
     case BS_OP_CALL: return link_call(o, &node);
     case BS_OP_RESULT: return node.a + 1 + node.b;
@@ -70,7 +67,8 @@ static bs_id link_node(order *o, bs_id id) {
     case BS_OP_SAMPLE: return bs_share(linker, node);
     default: break;
     }
-    if (node.op < BS_NEGATE) return bs_share(linker, (bs_node){.op = node.op, .a = node.a});
+    if (bs_has_trait(node.op, BS_IS_LEAF))
+        return bs_share(linker, (bs_node){.op = node.op, .a = node.a});
     return bs_share_operation(linker, node.op, node.a, node.b, node.c);
 }
 
@@ -110,8 +108,9 @@ static size_t link_from(order *o, bs_id id) {
 
 /* Whether a condition is, through logic alone, an equality of continuous values. */
 static bool tests_equality(const bs_graph *graph, bs_id id, int depth) {
+    enum { DEEPEST_LOGIC = 12 }; /* shared terms make the search exponential */
     const bs_node *node = &graph->nodes.items[id];
-    if (depth > 12) return false;
+    if (depth > DEEPEST_LOGIC) return false;
     if (node->op == BS_OP_HOLD) return tests_equality(graph, node->a, depth + 1);
     if (node->level < BS_LEVEL_CONTINUOUS) return false;
     if (node->op == BS_EQUAL || node->op == BS_NOT_EQUAL) return true;

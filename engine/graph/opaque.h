@@ -77,6 +77,21 @@ struct bs_function {
     const uint32_t *pattern_starts, *pattern_arguments;
 };
 
+/* A function's pattern by rows, whether it has one or is dense. */
+static inline size_t bs_function_row_start(const bs_function *function, size_t result) {
+    return function->pattern_starts ? function->pattern_starts[result]
+                                    : result * function->argument_count;
+}
+
+static inline size_t bs_function_entry_count(const bs_function *function) {
+    return bs_function_row_start(function, function->result_count);
+}
+
+static inline size_t bs_function_entry_argument(const bs_function *function, size_t entry) {
+    return function->pattern_starts ? function->pattern_arguments[entry]
+                                    : entry % function->argument_count;
+}
+
 /* The view of a run from outside: all that its objects, its driver and its master may read. */
 typedef struct bs_host {
     const bs_model *model;

@@ -3,7 +3,11 @@
 
 #include <float.h>
 
+/* An argument that is further than this from time is searched for, which is right but slower. */
 enum { DEEPEST_AFFINE = 16 };
+/* The origin's size is kept between these, so that its rounding is neither infinite nor 0. */
+#define LARGEST_ORIGIN 1e300
+#define SMALLEST_ORIGIN 1e-270
 
 /* (t - origin) / scale */
 typedef struct timing {
@@ -20,8 +24,8 @@ static bool is_plain_factor(const bs_node *node) {
 
 /* The one continuous operand of an operation that keeps it affine in time, or 0. */
 static bs_id affine_operand(const bs_node *nodes, bs_node node) {
-    if (node.op == BS_NEGATE) return node.a;
-    if (node.op < BS_ADD || node.op > BS_DIVIDE) return 0;
+    if (!bs_has_trait(node.op, BS_IS_SUM | BS_IS_PRODUCT | BS_IS_QUOTIENT)) return 0;
+    if (bs_operand_count(node.op) == 1) return node.a;
     bool first = nodes[node.a].level == BS_LEVEL_CONTINUOUS;
     const bs_node *other = &nodes[first ? node.b : node.a];
     if (other->level == BS_LEVEL_CONTINUOUS) return 0;
@@ -66,8 +70,8 @@ static timing timing_of(bs_linker *linker, bs_id argument) {
 static bs_id argument_just_after(bs_linker *linker, timing known, bool is_comparison) {
     bs_id time = bs_share(linker, (bs_node){.op = BS_OP_TIME});
     bs_id origin_size = apply(linker, BS_ABS, known.origin, 0);
-    origin_size = apply(linker, BS_MIN, origin_size, bs_share_constant(linker, 1e300));
-    origin_size = apply(linker, BS_MAX, origin_size, bs_share_constant(linker, 1e-270));
+    origin_size = apply(linker, BS_MIN, origin_size, bs_share_constant(linker, LARGEST_ORIGIN));
+    origin_size = apply(linker, BS_MAX, origin_size, bs_share_constant(linker, SMALLEST_ORIGIN));
     bs_id rounding = bs_share_constant(linker, 8 * DBL_EPSILON);
     if (is_comparison)
         rounding =
@@ -83,7 +87,7 @@ bs_id bs_share_held(bs_linker *linker, bs_id step, const char *text) {
     bs_system *system = linker->system;
     bs_node node = linker->graph.nodes.items[step];
     if (node.level < BS_LEVEL_CONTINUOUS) return step;
-    bool compares = bs_operand_count(node.op) == 2;
+    bool compares = bs_has_trait(node.op, BS_COMPARES);
     bs_relation relation = {.argument =
                                 compares ? apply(linker, BS_SUBTRACT, node.a, node.b) : node.a,
                             .slot = (uint32_t)system->discretes.count,
@@ -96,7 +100,7 @@ bs_id bs_share_held(bs_linker *linker, bs_id step, const char *text) {
         relation.origin = known.origin;
         relation.scale = known.scale;
         node.a = relation.argument =
-            argument_just_after(linker, known, compares || node.op == BS_SIGN);
+            argument_just_after(linker, known, bs_has_trait(node.op, BS_IS_SWITCH));
         if (compares) node.b = bs_share_constant(linker, 0);
         step = bs_share(linker, node);
     }

@@ -2,8 +2,11 @@
  * is still in the cache; only leaves and the users of crowded operands go to a hash table. */
 #include "engine/graph/link.h"
 
+#include "engine/support/hash.h"
+
 #include <stdlib.h>
 
+/* A longer list of users would be slower to search than the table. */
 enum { MOST_LISTED = 4 };
 
 struct bs_users {
@@ -22,10 +25,9 @@ static bool is_same(const bs_node *known, const bs_node *wanted) {
 }
 
 static uint32_t hash_of(const bs_node *node) {
-    uint64_t hash = (node->a + ((uint64_t)node->op << 32)) * 0x9e3779b97f4a7c15U;
-    if (node->op != BS_OP_HOLD) hash ^= node->b ^ (uint64_t)node->c << 32;
-    hash = (hash ^ hash >> 29) * 0xbf58476d1ce4e5b9U;
-    return (uint32_t)(hash >> 32);
+    uint64_t hash = bs_hash_word(0, node->a | (uint64_t)node->op << 32);
+    if (node->op != BS_OP_HOLD) hash ^= node->b | (uint64_t)node->c << 32;
+    return (uint32_t)(bs_hash_word(hash, 0) >> 32);
 }
 
 /* With no `node`, the first free entry. */
@@ -53,9 +55,10 @@ static bool grow_table(bs_linker *linker) {
 
 /* Where an equal node is listed, or would be. NULL if memory runs out. */
 static bs_id *entry_for(bs_linker *linker, const bs_node *node) {
-    if (node->op >= BS_NEGATE) {
-        bs_id newest = node->op >= BS_ADD && node->b > node->a ? node->b : node->a;
-        if (node->op >= BS_OP_SELECT && node->c > newest) newest = node->c;
+    unsigned count = bs_operand_count(node->op);
+    if (count) {
+        bs_id newest = count > 1 && node->b > node->a ? node->b : node->a;
+        if (count > 2 && node->c > newest) newest = node->c;
         bs_id *entry = &linker->users.items[newest].first;
         for (int k = 0; k < MOST_LISTED; k++, entry = &linker->users.items[*entry].next)
             if (!*entry || is_same(&linker->graph.nodes.items[*entry], node)) return entry;

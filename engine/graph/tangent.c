@@ -43,62 +43,45 @@ static bs_id one_and_square(bs_graph *graph, unsigned op, bs_id value) {
     return binary(graph, op, bs_graph_constant(graph, 1), square);
 }
 
-static bs_id unary_rule(bs_graph *graph, unsigned op, bs_id y, bs_id a, bs_id da) {
-    switch (op) {
-    case BS_NEGATE: return negated(graph, da);
-    case BS_ABS: return times(graph, da, unary(graph, BS_SIGN, a));
-    case BS_SQRT: return over(graph, da, binary(graph, BS_ADD, y, y));
-    case BS_EXP: return times(graph, da, y);
-    case BS_LOG: return over(graph, da, a);
-    case BS_LOG10: return over(graph, da, times(graph, a, bs_graph_constant(graph, M_LN10)));
-    case BS_SIN: return times(graph, da, unary(graph, BS_COS, a));
-    case BS_COS: return negated(graph, times(graph, da, unary(graph, BS_SIN, a)));
-    case BS_TAN: return times(graph, da, one_and_square(graph, BS_ADD, y));
-    case BS_ASIN: return over(graph, da, unary(graph, BS_COS, y));
-    case BS_ACOS: return negated(graph, over(graph, da, unary(graph, BS_SIN, y)));
-    case BS_ATAN: return over(graph, da, one_and_square(graph, BS_ADD, a));
-    case BS_SINH: return times(graph, da, unary(graph, BS_COSH, a));
-    case BS_COSH: return times(graph, da, unary(graph, BS_SINH, a));
-    case BS_TANH: return times(graph, da, one_and_square(graph, BS_SUBTRACT, y));
+/* The words of the table's tangent column. */
+#define OF(op, a) unary(graph, op, a)
+#define MINUS(d) negated(graph, d)
+#define PLUS(left, right) plus(graph, left, right)
+#define TIMES(d, factor) times(graph, d, factor)
+#define OVER(d, divisor) over(graph, d, divisor)
+
+/* d(a^b) = da b a^(b - 1) + db y log(a) */
+static bs_id power_rule(bs_graph *graph, bs_id y, bs_id a, bs_id b, bs_id da, bs_id db) {
+    bs_id lowered = binary(graph, BS_SUBTRACT, b, bs_graph_constant(graph, 1));
+    bs_id by_base = TIMES(da, TIMES(b, binary(graph, BS_POWER, a, lowered)));
+    if (!db) return by_base;
+    /* An exponent that stands still must not bring in the logarithm of a negative base. */
+    bs_id by_exponent = TIMES(db, TIMES(y, OF(BS_LOG, a)));
+    return PLUS(by_base, chosen(graph, db, by_exponent, 0));
+}
+
+/* d atan2(a, b) = (da b - db a) / (a^2 + b^2) */
+static bs_id angle_rule(bs_graph *graph, bs_id a, bs_id b, bs_id da, bs_id db) {
+    bs_id turn = PLUS(TIMES(da, b), MINUS(TIMES(db, a)));
+    return OVER(turn, PLUS(TIMES(a, a), TIMES(b, b)));
+}
+
+/* The derivative of the node `y`, given those of its operands. */
+static bs_id rule(bs_graph *graph, bs_id y, bs_node node, bs_id da, bs_id db, bs_id dc) {
+    bs_id a = node.a, b = node.b;
+    switch (node.op) {
+#define OPERATOR(number, name, operands, traits, value, slopes, tangent, ...)                      \
+    BS_CASE(number, tangent)
+#include "engine/graph/operator_table.h"
+    case BS_OP_RESULT: return da + b;
     case BS_OP_RATE: return bs_graph_append(graph, (bs_node){.op = BS_OP_RATE, .a = da});
     default: return da;
     }
 }
 
-static bs_id power_rule(bs_graph *graph, bs_id y, bs_node node, const bs_id *d) {
-    bs_id lowered = binary(graph, BS_SUBTRACT, node.b, bs_graph_constant(graph, 1));
-    bs_id by_base = times(graph, node.b, binary(graph, BS_POWER, node.a, lowered));
-    bs_id result = times(graph, d[0], by_base);
-    if (!d[1]) return result;
-    /* An exponent that stands still must not bring in the logarithm of a negative base. */
-    bs_id by_exponent = times(graph, d[1], times(graph, y, unary(graph, BS_LOG, node.a)));
-    return plus(graph, result, chosen(graph, d[1], by_exponent, 0));
-}
-
-static bs_id rule(bs_graph *graph, bs_id y, bs_node node, const bs_id *d) {
-    bs_id a = node.a, b = node.b;
-    switch (node.op) {
-    case BS_ADD: return plus(graph, d[0], d[1]);
-    case BS_SUBTRACT: return plus(graph, d[0], negated(graph, d[1]));
-    case BS_MULTIPLY: return plus(graph, times(graph, d[0], b), times(graph, d[1], a));
-    case BS_DIVIDE: return over(graph, plus(graph, d[0], negated(graph, times(graph, d[1], y))), b);
-    case BS_POWER: return power_rule(graph, y, node, d);
-    case BS_MIN: return chosen(graph, binary(graph, BS_LESS, a, b), d[0], d[1]);
-    case BS_MAX: return chosen(graph, binary(graph, BS_LESS, b, a), d[0], d[1]);
-    case BS_HYPOT: return over(graph, plus(graph, times(graph, d[0], a), times(graph, d[1], b)), y);
-    case BS_ATAN2: {
-        bs_id turn = plus(graph, times(graph, d[0], b), negated(graph, times(graph, d[1], a)));
-        return over(graph, turn, plus(graph, times(graph, a, a), times(graph, b, b)));
-    }
-    case BS_OP_SELECT: return chosen(graph, a, d[1], d[2]);
-    default: return unary_rule(graph, node.op, y, a, d[0]);
-    }
-}
-
 static bool is_flat(const bs_graph *graph, bs_node node) {
     if (node.op == BS_OP_CALL) return graph->functions.items[node.a].triggered;
-    return node.level < BS_LEVEL_CONTINUOUS || bs_is_step_function(node.op) || node.op == BS_NOT ||
-           node.op == BS_OP_FETCH || (node.op >= BS_EQUAL && node.op <= BS_OR);
+    return node.level < BS_LEVEL_CONTINUOUS || bs_has_trait(node.op, BS_IS_FLAT);
 }
 
 /* The derivative of an operand. One that is still open closes a cycle, and gets a wire. */
@@ -135,8 +118,7 @@ static bs_id differentiate(bs_tangent *tangent, bs_id id) {
     if (!count) return tangent->seed(tangent->data, id);
     bs_id d[3] = {0};
     for (unsigned k = 0; k < count; k++) d[k] = operand_tangent(tangent, node.operands[k]);
-    if (!(d[0] | d[1] | d[2])) return 0;
-    return node.op == BS_OP_RESULT ? d[0] + node.b : rule(graph, id, node, d);
+    return d[0] | d[1] | d[2] ? rule(graph, id, node, d[0], d[1], d[2]) : 0;
 }
 
 static void finish(bs_tangent *tangent, bs_id id) {

@@ -1,12 +1,17 @@
 #include "engine/loops/posed.h"
 
-#include "engine/evaluate/partials.h"
 #include "engine/loops/implicit.h"
 
 #include <float.h>
 #include <stdlib.h>
 
 enum { RESIDUALS_SHOWN = 3 };
+/* The most of a value that rounding may excuse near a pole, and in a periodic function. */
+#define POLE_SHARE 1e-3
+#define PERIODIC_SHARE 1e-6
+/* The error that is assumed in the result of a call. */
+#define CALL_RTOL 1e-12
+#define CALL_ATOL 1e-14
 
 static bs_posed *enter(bs_equations *equations, const double *x) {
     bs_posed *posed = (bs_posed *)equations;
@@ -45,32 +50,33 @@ static bs_status evaluate_jacobian(bs_equations *equations, const double *x, dou
 
 /* Near a pole or an infinite slope, first order would excuse any residual. */
 static double most_share(unsigned op, unsigned operand, double size, double operand_bound) {
-    if (op == BS_DIVIDE && operand == 1) return 1e-3 * size;
-    if (op == BS_POWER && operand == 0) return fmax(1e-3 * size, sqrt(operand_bound));
+    if (op == BS_DIVIDE && operand == 1) return POLE_SHARE * size;
+    if (op == BS_POWER && operand == 0) return fmax(POLE_SHARE * size, sqrt(operand_bound));
     if (op == BS_SQRT) return sqrt(operand_bound);
-    return op == BS_LOG || op == BS_LOG10 ? 1e-3 : INFINITY;
+    return op == BS_LOG || op == BS_LOG10 ? POLE_SHARE : INFINITY;
 }
 
 static double rounding_of(const bs_program *program, const double *values, const double *bounds,
                           size_t id) {
     const bs_node *node = &program->nodes[id];
-    double size = fabs(values[id]), partials[3], bound = DBL_EPSILON * size;
+    double size = fabs(values[id]), bound = DBL_EPSILON * size;
     /* What a function does inside is not known, and may be an iteration of its own. */
-    if (node->op == BS_OP_RESULT) return 1e-12 * size + 1e-14;
+    if (node->op == BS_OP_RESULT) return CALL_RTOL * size + CALL_ATOL;
     if (!bs_has_partials(node->op)) return bound;
-    bs_operator_partials(node->op, values[node->a], node->op >= BS_ADD ? values[node->b] : 0,
-                         values[id], partials);
+    bs_slopes slopes = bs_node_slopes(node, values, values[id]);
     for (unsigned k = 0; k < bs_operand_count(node->op); k++) {
-        double given = bounds[node->operands[k]], share = fabs(partials[k]) * given;
+        double given = bounds[node->operands[k]], share = fabs(slopes.by[k]) * given;
         double most = most_share(node->op, k, size, given);
         if (share > most) share = most;
         if (isfinite(share)) bound += share;
     }
     /* At a pole, or at a huge angle, the function has lost all meaning and excuses nothing. */
-    return node->op >= BS_SIN && node->op <= BS_TAN ? fmin(bound, 1e-6 * (1 + size)) : bound;
+    return bs_has_trait(node->op, BS_IS_PERIODIC) ? fmin(bound, PERIODIC_SHARE * (1 + size))
+                                                  : bound;
 }
 
-/* A running error analysis, to first order. */
+/* A running error analysis, to first order: e(y) = epsilon |y| + the sum of |dy/dx| e(x) over the
+ * operands x. Higham, Accuracy and Stability of Numerical Algorithms, 2002, section 3.3. */
 static void estimate_rounding(bs_equations *equations, const double *x, double *results) {
     bs_posed *posed = enter(equations, x);
     const bs_program *program = &posed->program;

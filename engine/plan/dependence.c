@@ -16,15 +16,12 @@ typedef struct walk {
     unsigned conditional; /* the marks of relations */
 } walk;
 
+/* Whether it may turn ordinary operands into a value that is not finite. No double lies exactly on
+ * a pole of a periodic function. */
 static bool has_limited_domain(const bs_graph *graph, const bs_node *node) {
-    if (node->op == BS_DIVIDE) return graph->nodes.items[node->b].level > BS_LEVEL_PARAMETER;
-    if (node->op == BS_POWER) {
-        const bs_node *exponent = &graph->nodes.items[node->b];
-        double power = exponent->op == BS_OP_CONSTANT ? bs_node_value(exponent) : -1;
-        return power < 0 || power != floor(power);
-    }
-    return node->op == BS_OP_CALL || (node->op >= BS_SQRT && node->op <= BS_LOG10) ||
-           node->op == BS_ASIN || node->op == BS_ACOS || node->op == BS_SINH || node->op == BS_COSH;
+    if (node->op == BS_OP_CALL || bs_has_trait(node->op, BS_IS_EXPONENTIAL)) return true;
+    return bs_has_trait(node->op, BS_HAS_EDGE | BS_HAS_POLE) &&
+           !bs_has_trait(node->op, BS_IS_PERIODIC) && bs_node_breaks(graph->nodes.items, node);
 }
 
 static void mark_slot(walk *w, uint32_t slot, unsigned marks) {

@@ -40,7 +40,7 @@ bs_status bs_check_periods(const bs_model *model, const bs_settings *settings,
     for (size_t k = 0; k < plan->timed.count; k++) {
         const bs_relation *relation = &model->system.relations.items[plan->timed.items[k]];
         double period = fabs(bs_plan_constant(model, constants, relation->scale));
-        if (relation->op >= BS_FLOOR && relation->op <= BS_ROUND && period > 0)
+        if (bs_has_trait(relation->op, BS_REPEATS) && period > 0)
             BS_TRY(check_period(model, settings, relation->block, period, settings->start, error));
     }
     return BS_OK;

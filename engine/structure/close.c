@@ -194,7 +194,7 @@ bs_status bs_implicit_close(bs_model *model, bs_logger logger, bs_error *error) 
     bs_status status = close_all(&closing);
     void *arrays[] = {closing.facts.items,     closing.names.items, closing.variables.items,
                       closing.residuals.items, closing.order.items, closing.starts.items,
-                      closing.cone.items,      closing.stack.items};
+                      closing.cone.items,      closing.stack.items, closing.trail.items};
     for (size_t k = 0; k < BS_COUNT(arrays); k++) free(arrays[k]);
     bs_arena_free(&closing.scratch);
     return status;

@@ -1,6 +1,8 @@
 /* The work of bs_implicit_close, shared by its stages. */
 #pragma once
 
+#include "engine/graph/degree.h"
+#include "engine/graph/walk.h"
 #include "engine/loops/implicit.h"
 
 /* What is known about a node. */
@@ -44,6 +46,7 @@ typedef struct bs_closing {
     bs_ids order;  /* the nodes by component, operands first */
     bs_ids starts; /* of each component in `order`, and the end */
     bs_ids cone, stack;
+    bs_trail trail;
     uint32_t stamp;
     uint32_t component; /* that is being closed, or BS_NONE */
     bs_name_map shapes; /* by hash */
@@ -125,7 +128,7 @@ enum { BS_POINT_START, BS_POINT_GENERIC, BS_POINT_RETUNED = 3, BS_POINT_SUMS };
 /* Orders the graph, and sets each node's level, value and `open`. */
 bs_status bs_survey(bs_closing *closing, unsigned point);
 void bs_survey_node(bs_closing *closing, bs_id id, unsigned point);
-void bs_survey_partials(const bs_closing *closing, bs_id id, unsigned point, double *partials);
+bs_slopes bs_survey_slopes(const bs_closing *closing, bs_id id, unsigned point);
 /* Between 1 and 2, and the same for the same key. */
 double bs_arbitrary(uint64_t key);
 
@@ -141,8 +144,7 @@ static inline bool bs_is_marked(const bs_closing *closing, bs_id id) {
 }
 
 bool bs_is_in_component(const bs_closing *closing, bs_id id, uint32_t component);
-/* For the cone of one root: sets each adjoint, and in `local` how the root depends on the node. */
-enum { BS_ENTERS_NOT, BS_ENTERS_SCALED, BS_ENTERS_LINEARLY, BS_ENTERS_NONLINEARLY };
+/* For the cone of one root: sets each adjoint, and in `local` the root's bs_degree in the node. */
 void bs_sweep_cone(bs_closing *closing, unsigned point);
 /* Collects and sweeps the cone of one of a knot's residuals, within the knot. */
 void bs_sweep_residual(bs_closing *closing, const bs_knot *knot, size_t row);

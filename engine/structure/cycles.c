@@ -32,9 +32,7 @@ typedef struct wire_cycle {
     candidate *candidates; /* [count] */
 } wire_cycle;
 
-static bool is_logic(unsigned op) {
-    return op == BS_NOT || (op >= BS_LESS && op <= BS_OR) || bs_is_step_function(op);
-}
+static bool is_logic(unsigned op) { return bs_has_trait(op, BS_IS_FLAT) && op != BS_OP_FETCH; }
 
 static member *member_of(const wire_cycle *cycle, bs_id id) {
     if (!bs_is_in_component(cycle->closing, id, cycle->component)) return NULL;
@@ -68,7 +66,7 @@ static bool link_members(wire_cycle *cycle) {
         unsigned op = bs_node_at(cycle->closing, cycle->nodes[k])->op;
         bs_fact_of(cycle->closing, cycle->nodes[k])->local = k;
         cycle->arithmetic |=
-            !is_logic(op) && op != BS_OP_WIRE && op != BS_OP_SELECT && op != BS_MIN && op != BS_MAX;
+            !is_logic(op) && op != BS_OP_WIRE && !bs_has_trait(op, BS_IS_CHOICE | BS_IS_EXTREME);
     }
     visit_edges(cycle, false);
     uint32_t total = 0;
@@ -216,15 +214,14 @@ static void respond(const bs_closing *closing, bs_id id, response *responses, si
         *own = (response){bs_arbitrary(id) - 0.5, own->cycle, 1, 0};
         return;
     }
-    double partials[3];
-    bs_survey_partials(closing, id, BS_POINT_START, partials);
+    bs_slopes slopes = bs_survey_slopes(closing, id, BS_POINT_START);
     bool opaque = node->op == BS_OP_CALL || node->op == BS_OP_RESULT;
     size_t count = 0;
     const bs_id *operands = operands_of(closing, id, &count);
     for (size_t k = 0; k < count; k++) {
         if (operands[k] >= known || responses[operands[k]].cycle != own->cycle) continue;
         const response *operand = &responses[operands[k]];
-        own->gain += (opaque || !isfinite(partials[k]) ? 1 : partials[k]) * operand->gain;
+        own->gain += (opaque || !isfinite(slopes.by[k]) ? 1 : slopes.by[k]) * operand->gain;
         own->width =
             own->width + operand->width > WIDEST_ROW ? WIDEST_ROW + 1 : own->width + operand->width;
     }

@@ -3,6 +3,7 @@
  * nothing jump, and so it is taken as it stands. */
 #include "engine/structure/closing.h"
 
+/* How many operations deep a law is recognised; the search is exponential in this. */
 enum { DEEPEST = 8 };
 
 /* A switch that changes where two nodes are equal; `right` is 0 for the number 0. */
@@ -33,8 +34,8 @@ static bool are_equal(const bs_closing *closing, bs_id left, bs_id right, unsign
 
 static edge edge_of(const bs_closing *closing, bs_id hold) {
     const bs_node *step = source_of(closing, bs_node_at(closing, hold)->a);
-    if (step->op != BS_SIGN && step->op != BS_LESS && step->op != BS_LESS_EQUAL) return (edge){0};
-    edge found = {hold, step->a, step->op == BS_SIGN ? 0 : step->b};
+    if (!bs_has_trait(step->op, BS_IS_SWITCH)) return (edge){0};
+    edge found = {hold, step->a, bs_has_trait(step->op, BS_COMPARES) ? step->b : 0};
     if (is_zero(closing, found.left)) found = (edge){hold, found.right, 0};
     if (!is_zero(closing, found.right)) return found;
     const bs_node *argument = source_of(closing, found.left);

@@ -43,7 +43,7 @@ static bool add_coefficients(bs_closing *closing, const bs_knot *knot, bs_id roo
             const bs_fact *fact = bs_fact_of(closing, closing->cone.items[k]);
             if (node->op == BS_OP_CALL) return false;
             if (node->op != BS_OP_UNKNOWN) continue;
-            if (point == BS_POINT_START && fact->local != BS_ENTERS_SCALED) return false;
+            if (point == BS_POINT_START && fact->local != BS_DEGREE_SCALED) return false;
             if (!isfinite(fact->adjoint)) return false;
             if (adding)
                 bs_echelon_add(echelon, closing->variables.items[node->a].place, fact->adjoint);

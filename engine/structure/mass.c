@@ -2,8 +2,6 @@
  * counts as singular. */
 #include "engine/structure/mass.h"
 
-#include "engine/evaluate/partials.h"
-
 #include <stdlib.h>
 
 /* A matrix that fills in beyond this much work is left to the loop's solver. */
@@ -168,7 +166,7 @@ static void weigh_states(bs_closing *closing, uint8_t *merits) {
             const bs_node *node = bs_node_at(closing, closing->cone.items[j]);
             const bs_fact *fact = bs_fact_of(closing, closing->cone.items[j]);
             if (node->op == BS_OP_STATE) merits[node->a] &= CONSTANT_COEFFICIENT;
-            if (node->op == BS_OP_UNKNOWN && fact->open && fact->local == BS_ENTERS_SCALED)
+            if (node->op == BS_OP_UNKNOWN && fact->open && fact->local == BS_DEGREE_SCALED)
                 merits[closing->variables.items[node->a].state] |= CONSTANT_COEFFICIENT;
         }
     }

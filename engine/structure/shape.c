@@ -1,5 +1,6 @@
 /* Copies the residuals of a loop into a graph of their own, and puts a call in their place. */
 #include "engine/structure/closing.h"
+#include "engine/support/hash.h"
 
 #include <stdio.h>
 #include <stdlib.h>
@@ -102,47 +103,30 @@ static void copy_residuals(loop_copier *copier) {
     shape->steady_count = (uint32_t)copier->steady.count;
 }
 
-/* How a node depends on the iteration variables. */
-enum { STEADY, VARYING, LINEAR_CONSTANT, LINEAR, NONLINEAR };
-
-static uint16_t larger(uint16_t left, uint16_t right) { return left > right ? left : right; }
-
-static uint16_t scaled(uint16_t term, uint16_t factor) {
-    if (factor > VARYING) return NONLINEAR;
-    return term == LINEAR_CONSTANT && factor == VARYING ? LINEAR : larger(term, factor);
-}
-
-static uint16_t degree_of(const bs_graph *graph, const bs_node *node) {
+/* In the iteration variables, from the degrees of its operands in their marks. */
+static bs_degree degree_of(const bs_graph *graph, const bs_node *node) {
     const bs_node *nodes = graph->nodes.items;
+    if (node->op == BS_OP_INPUT) return BS_DEGREE_VARYING;
+    if (node->op == BS_OP_UNKNOWN) return BS_DEGREE_SCALED;
+    /* A switch of the loop, which is held while it is solved. */
+    if (node->op == BS_OP_SELECT && nodes[node->a].op == BS_OP_PARAMETER) return BS_DEGREE_STEADY;
     size_t count = 0;
     const bs_id *operands = bs_node_operands(node, graph->arguments.items, &count);
-    uint16_t most = STEADY;
-    for (size_t k = 0; k < count; k++) most = larger(most, nodes[operands[k]].marks);
-    switch (node->op) {
-    case BS_OP_INPUT: return VARYING;
-    case BS_OP_UNKNOWN: return LINEAR_CONSTANT;
-    case BS_NEGATE:
-    case BS_ADD:
-    case BS_SUBTRACT: return most;
-    case BS_MULTIPLY:
-        return scaled(most,
-                      most == nodes[node->a].marks ? nodes[node->b].marks : nodes[node->a].marks);
-    case BS_DIVIDE: return scaled(nodes[node->a].marks, nodes[node->b].marks);
-    case BS_OP_SELECT:
-        if (nodes[node->a].op == BS_OP_PARAMETER) return STEADY;
-        return scaled(larger(nodes[node->b].marks, nodes[node->c].marks), nodes[node->a].marks);
-    default: return most > VARYING ? NONLINEAR : most;
-    }
+    bs_degree degrees[3] = {BS_DEGREE_STEADY};
+    for (size_t k = 0; k < count; k++) /* a call may have more, but only their highest counts */
+        degrees[k % 3] = bs_higher_degree(degrees[k % 3], nodes[operands[k]].marks);
+    return bs_degree_of(node->op, degrees[0], degrees[1], degrees[2]);
 }
 
 static void classify(bs_loop_shape *shape) {
     bs_node *nodes = shape->graph.nodes.items;
     for (size_t k = 0; k < shape->graph.nodes.count; k++)
-        nodes[k].marks = degree_of(&shape->graph, &nodes[k]);
-    uint16_t most = STEADY;
-    for (size_t k = 0; k < shape->size; k++) most = larger(most, nodes[shape->roots[k]].marks);
-    shape->linear = most <= LINEAR;
-    shape->constant_matrix = most <= LINEAR_CONSTANT;
+        nodes[k].marks = (uint16_t)degree_of(&shape->graph, &nodes[k]);
+    bs_degree most = BS_DEGREE_STEADY;
+    for (size_t k = 0; k < shape->size; k++)
+        most = bs_higher_degree(most, nodes[shape->roots[k]].marks);
+    shape->linear = most <= BS_DEGREE_LINEAR;
+    shape->constant_matrix = most <= BS_DEGREE_SCALED;
 }
 
 static bool same_bytes(const void *left, const void *right, size_t size) {
@@ -162,9 +146,7 @@ static uint64_t hash_of(const bs_loop_shape *shape) {
     uint64_t hash = shape->size;
     for (size_t k = 0; k < shape->graph.nodes.count; k++) {
         const bs_node *node = &shape->graph.nodes.items[k];
-        hash =
-            (hash ^ node->op ^ (uint64_t)node->a << 8 ^ (uint64_t)node->b << 32) * 0x100000001b3U;
-        hash ^= hash >> 29;
+        hash = bs_hash_word(hash, node->op ^ (uint64_t)node->a << 8 ^ (uint64_t)node->b << 32);
     }
     return hash;
 }

@@ -1,9 +1,13 @@
 /* Values and derivatives at compile time. They guide choices of structure, and reach no result. */
-#include "engine/evaluate/partials.h"
 #include "engine/structure/closing.h"
+#include "engine/support/hash.h"
 
+/* A sum that is this small beside its last term is a few roundings, and counts as 0. */
+#define CANCELLED 1e-15
+
+/* These numbers decide ties in tearing, and so the bits of results: the mixing must not change. */
 double bs_arbitrary(uint64_t key) {
-    key = (key + 1) * 0x9e3779b97f4a7c15U;
+    key = (key + 1) * BS_GOLDEN_STEP;
     key = (key ^ (key >> 29)) * 0xd6e8feb86659fd93U;
     return 1 + (double)(key >> 11) * 0x1p-53;
 }
@@ -59,11 +63,9 @@ static double inner_value(const bs_closing *closing, bs_id id, unsigned point) {
     case BS_OP_SELECT:
         if (generic) return share * operands[1] + (1 - share) * operands[2];
         break;
-    case BS_MIN:
-    case BS_MAX:
-        if (generic) return share * operands[0] + (1 - share) * operands[1];
-        break;
     default:
+        if (generic && bs_has_trait(node->op, BS_IS_EXTREME))
+            return share * operands[0] + (1 - share) * operands[1];
         if (generic && !bs_has_partials(node->op)) return share;
     }
     return bs_compute(node->op, operands[0], operands[1], operands[2]);
@@ -72,8 +74,8 @@ static double inner_value(const bs_closing *closing, bs_id id, unsigned point) {
 void bs_survey_node(bs_closing *closing, bs_id id, unsigned point) {
     const bs_node *node = bs_node_at(closing, id);
     bs_fact *fact = bs_fact_of(closing, id);
-    fact->value =
-        node->op < BS_NEGATE ? leaf_value(closing, node, point) : inner_value(closing, id, point);
+    fact->value = bs_operand_count(node->op) ? inner_value(closing, id, point)
+                                             : leaf_value(closing, node, point);
     if (point != BS_POINT_START && node->level > BS_LEVEL_PARAMETER && !isfinite(fact->value))
         fact->value = modest(node->op, 0, point);
     fact->open = node->op == BS_OP_UNKNOWN;
@@ -95,90 +97,89 @@ bs_status bs_survey(bs_closing *closing, unsigned point) {
     return BS_OK;
 }
 
-void bs_survey_partials(const bs_closing *closing, bs_id id, unsigned point, double *partials) {
+bs_slopes bs_survey_slopes(const bs_closing *closing, bs_id id, unsigned point) {
     const bs_node *node = bs_node_at(closing, id);
-    double share = modest(0, 0, point);
-    partials[0] = node->op == BS_OP_WIRE;
-    partials[1] = partials[2] = 0;
-    bool chooses = node->op == BS_OP_SELECT || node->op == BS_MIN || node->op == BS_MAX;
-    bool sums = node->op == BS_ADD || node->op == BS_SUBTRACT || node->op == BS_NEGATE;
-    if (point == BS_POINT_SUMS && !sums && bs_has_partials(node->op) &&
+    bs_slopes slopes = {{node->op == BS_OP_WIRE}};
+    if (!bs_has_partials(node->op)) return slopes;
+    unsigned count = bs_operand_count(node->op), first = bs_has_trait(node->op, BS_IS_CHOICE);
+    if (point == BS_POINT_SUMS && !bs_has_trait(node->op, BS_IS_SUM) &&
         bs_is_in_component(closing, id, closing->component)) {
-        for (unsigned k = node->op == BS_OP_SELECT; k < bs_operand_count(node->op); k++)
-            partials[k] = 2 * (bs_arbitrary(3 * (uint64_t)id + k) - 0.9);
-    } else if (chooses && point != BS_POINT_START && point != BS_POINT_SUMS) {
-        partials[node->op == BS_OP_SELECT] = share;
-        partials[1 + (node->op == BS_OP_SELECT)] = 1 - share;
-    } else if (bs_has_partials(node->op))
-        bs_operator_partials(node->op, value_of(closing, node->a),
-                             node->op >= BS_ADD ? value_of(closing, node->b) : 0,
-                             value_of(closing, id), partials);
+        for (unsigned k = first; k < count; k++)
+            slopes.by[k] = 2 * (bs_arbitrary(3 * (uint64_t)id + k) - 0.9);
+    } else if (bs_has_trait(node->op, BS_IS_CHOICE | BS_IS_EXTREME) && point != BS_POINT_START &&
+               point != BS_POINT_SUMS) {
+        slopes.by[first] = modest(0, 0, point);
+        slopes.by[first + 1] = 1 - slopes.by[first];
+    } else {
+        slopes =
+            bs_operator_slopes(node->op, value_of(closing, node->a),
+                               count > 1 ? value_of(closing, node->b) : 0, value_of(closing, id));
+    }
+    return slopes;
 }
 
 bool bs_is_in_component(const bs_closing *closing, bs_id id, uint32_t component) {
     return bs_fact_of(closing, id)->component == component;
 }
 
+typedef struct cone_walk {
+    bs_closing *closing;
+    bs_node_test *inside;
+    uint32_t context;
+} cone_walk;
+
+static inline bool enter(void *data, bs_id id, bs_stop *stop) {
+    const cone_walk *walk = data;
+    bs_closing *closing = walk->closing;
+    if (bs_is_marked(closing, id) || !walk->inside(closing, id, walk->context)) return false;
+    bs_fact_of(closing, id)->stamp = closing->stamp;
+    *stop = bs_stop_at(closing->graph->nodes.items, closing->graph->arguments.items, id);
+    return true;
+}
+
+static inline bool leave(void *data, bs_id id) {
+    return BS_PUSH(((cone_walk *)data)->closing->cone, id);
+}
+
 void bs_collect_cone(bs_closing *closing, const bs_id *roots, size_t count, bs_node_test *inside,
                      uint32_t context) {
-    bs_ids *stack = &closing->stack;
     closing->stamp++;
-    closing->cone.count = stack->count = 0;
-    while (count--)
-        if (inside(closing, roots[count], context)) BS_NOTE(closing, *stack, roots[count]);
-    while (stack->count && !closing->graph->failed) {
-        size_t depth = stack->count;
-        bs_id id = stack->items[depth - 1];
-        if (!bs_is_marked(closing, id)) {
-            const bs_id *operands =
-                bs_node_operands(bs_node_at(closing, id), closing->graph->arguments.items, &count);
-            while (count--)
-                if (!bs_is_marked(closing, operands[count]) &&
-                    inside(closing, operands[count], context))
-                    BS_NOTE(closing, *stack, operands[count]);
-            if (stack->count > depth) continue;
-            bs_fact_of(closing, id)->stamp = closing->stamp;
-            BS_NOTE(closing, closing->cone, id);
-        }
-        stack->count--;
-    }
-    if (closing->graph->failed) closing->cone.count = 0;
+    closing->cone.count = 0;
+    if (!closing->graph->failed && bs_walk(&closing->trail, roots, count, enter, leave,
+                                           &(cone_walk){closing, inside, context}))
+        return;
+    closing->graph->failed = true;
+    closing->cone.count = 0;
 }
 
-static uint32_t as_factor(const bs_closing *closing, bs_id other) {
-    if (bs_is_marked(closing, other)) return BS_ENTERS_NONLINEARLY;
-    return bs_node_at(closing, other)->level <= BS_LEVEL_PARAMETER ? BS_ENTERS_SCALED
-                                                                   : BS_ENTERS_LINEARLY;
-}
-
-static uint32_t how_operand_enters(const bs_closing *closing, const bs_node *node, size_t k) {
-    switch (node->op) {
-    case BS_OP_WIRE:
-    case BS_NEGATE:
-    case BS_ADD:
-    case BS_SUBTRACT: return BS_ENTERS_SCALED;
-    case BS_MULTIPLY: return as_factor(closing, node->operands[1 - k]);
-    case BS_DIVIDE: return k ? BS_ENTERS_NONLINEARLY : as_factor(closing, node->b);
-    case BS_OP_SELECT: return k ? BS_ENTERS_LINEARLY : BS_ENTERS_NONLINEARLY;
-    default: return BS_ENTERS_NONLINEARLY;
+/* The degree of a node in its operand `k`, where all of the cone counts as variables. */
+static bs_degree degree_in(const bs_closing *closing, const bs_node *node, size_t k) {
+    /* A branch has the coefficient 0 or 1, so it is never safe to solve for. */
+    if (node->op == BS_OP_SELECT) return k ? BS_DEGREE_LINEAR : BS_DEGREE_NONLINEAR;
+    bs_degree other = BS_DEGREE_STEADY;
+    if (bs_has_trait(node->op, BS_IS_PRODUCT | BS_IS_QUOTIENT)) {
+        bs_id id = node->operands[1 - k];
+        if (bs_is_marked(closing, id)) other = BS_DEGREE_SCALED;
+        else if (bs_node_at(closing, id)->level > BS_LEVEL_PARAMETER) other = BS_DEGREE_VARYING;
     }
+    return k ? bs_degree_of(node->op, other, BS_DEGREE_SCALED, BS_DEGREE_STEADY)
+             : bs_degree_of(node->op, BS_DEGREE_SCALED, other, BS_DEGREE_STEADY);
 }
 
 static void pass_back(bs_closing *closing, bs_id id, unsigned point) {
     const bs_node *node = bs_node_at(closing, id);
     const bs_fact *own = bs_fact_of(closing, id);
-    double partials[3];
-    bs_survey_partials(closing, id, point, partials);
+    bs_slopes slopes = bs_survey_slopes(closing, id, point);
     size_t count = 0;
     const bs_id *operands = bs_node_operands(node, closing->graph->arguments.items, &count);
     for (size_t k = 0; k < count; k++) {
         if (!bs_is_marked(closing, operands[k])) continue;
         bs_fact *fact = bs_fact_of(closing, operands[k]);
-        uint32_t how = how_operand_enters(closing, node, k);
+        uint32_t how = degree_in(closing, node, k);
         if (own->local > how) how = own->local;
         if (how > fact->local) fact->local = how;
-        double term = node->op == BS_OP_CALL ? 0 : bs_chain(partials[k], own->adjoint);
-        bool cancels = isfinite(term) && fabs(fact->adjoint + term) <= 1e-15 * fabs(term);
+        double term = node->op == BS_OP_CALL ? 0 : bs_chain(slopes.by[k], own->adjoint);
+        bool cancels = isfinite(term) && fabs(fact->adjoint + term) <= CANCELLED * fabs(term);
         fact->adjoint = cancels ? 0 : fact->adjoint + term;
     }
 }
@@ -189,7 +190,7 @@ void bs_sweep_cone(bs_closing *closing, unsigned point) {
         bs_fact *fact = bs_fact_of(closing, cone->items[k]);
         bool is_root = k + 1 == cone->count;
         fact->adjoint = is_root;
-        fact->local = is_root ? BS_ENTERS_SCALED : BS_ENTERS_NOT;
+        fact->local = is_root ? BS_DEGREE_SCALED : BS_DEGREE_STEADY;
     }
     for (size_t k = cone->count; k--;) pass_back(closing, cone->items[k], point);
 }

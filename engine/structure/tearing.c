@@ -1,15 +1,20 @@
 /* Cellier's tearing: once some variables are taken as known, a residual with one variable left is
- * solved for it, if its coefficient is a constant and rounding does not grow on the way. */
+ * solved for it, if its coefficient is a constant and rounding does not grow on the way.
+ * Cellier and Kofman, Continuous System Simulation, 2006, chapter 7. */
 #include "engine/structure/closing.h"
 
 #include <stdlib.h>
 
 /* Beyond LARGEST_TORN variables, or with cones that overlap this much, sparse LU does better. */
-enum { LARGEST_TORN = 1000, SMALL = 12, CONE_BUDGET = 4000000 };
+enum { LARGEST_TORN = 1000, CONE_BUDGET = 4000000 };
+/* A loop of up to this many variables is too short to be a stencil. */
+enum { SMALL = 12 };
+/* A row whose terms cancel to this part of their size is taken to be rounding alone. */
+#define CANCELLED 1e-9
 
 typedef struct entry {
     uint32_t column;
-    uint32_t how; /* BS_ENTERS_... */
+    uint32_t how; /* a bs_degree */
     double coefficient;
     bool is_steep; /* its residual holds an exponential */
 } entry;
@@ -39,7 +44,7 @@ static bs_variable *variable_of(const tearing_plan *tearing, size_t column) {
 }
 
 static bool is_solvable(uint32_t how, double coefficient) {
-    return how == BS_ENTERS_SCALED && isnormal(coefficient);
+    return how == BS_DEGREE_SCALED && isnormal(coefficient);
 }
 
 /* slope * variable + rest, where 0 stands for a term that is absent. */
@@ -63,9 +68,9 @@ static affine affine_of(const bs_closing *closing, const affine *forms, bs_id id
 
 static affine split_node(bs_closing *closing, const affine *forms, bs_id id) {
     bs_node node = *bs_node_at(closing, id);
-    if (node.op < BS_NEGATE) return (affine){0, id};
+    if (!bs_operand_count(node.op)) return (affine){0, id};
     affine a = affine_of(closing, forms, node.a);
-    affine b = node.op >= BS_ADD ? affine_of(closing, forms, node.b) : (affine){0};
+    affine b = bs_operand_count(node.op) > 1 ? affine_of(closing, forms, node.b) : (affine){0};
     if (!a.slope && !b.slope) return (affine){0, id};
     switch (node.op) {
     case BS_OP_WIRE: return a;
@@ -122,10 +127,9 @@ static bs_id solve_for(bs_closing *closing, const bs_knot *knot, size_t row, bs_
 }
 
 static bool cone_is_steep(const bs_closing *closing) {
-    for (size_t k = 0; k < closing->cone.count; k++) {
-        unsigned op = bs_node_at(closing, closing->cone.items[k])->op;
-        if (op == BS_EXP || op == BS_SINH || op == BS_COSH) return true;
-    }
+    for (size_t k = 0; k < closing->cone.count; k++)
+        if (bs_has_trait(bs_node_at(closing, closing->cone.items[k])->op, BS_IS_EXPONENTIAL))
+            return true;
     return false;
 }
 
@@ -142,7 +146,7 @@ static bool read_rows(tearing_plan *tearing) {
             const bs_fact *fact = bs_fact_of(closing, id);
             BS_NOTE(closing, tearing->entries, (entry){k, fact->local, fact->adjoint, is_steep});
             tearing->columns[k].uses++;
-            if (fact->local == BS_ENTERS_NONLINEARLY)
+            if (fact->local == BS_DEGREE_NONLINEAR)
                 tearing->nonlinear = tearing->columns[k].nonlinear = true;
         }
         tearing->starts[row + 1] = (uint32_t)tearing->entries.count;
@@ -226,11 +230,11 @@ static bool cancels_a_row(const tearing_plan *tearing) {
         bool constant = !tearing->spent[row];
         for (uint32_t k = tearing->starts[row]; constant && k < tearing->starts[row + 1]; k++) {
             entry item = tearing->entries.items[k];
-            constant = item.how == BS_ENTERS_SCALED;
+            constant = item.how == BS_DEGREE_SCALED;
             sum += item.coefficient * tearing->columns[item.column].gain;
             size += fabs(item.coefficient * tearing->columns[item.column].gain);
         }
-        if (constant && fabs(sum) <= 1e-9 * size) return true;
+        if (constant && fabs(sum) <= CANCELLED * size) return true;
     }
     return false;
 }

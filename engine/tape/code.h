@@ -28,15 +28,13 @@ static inline bs_address bs_address_in(bs_space space, size_t offset) {
 static inline bs_space bs_space_of(bs_address address) { return address >> BS_OFFSET_BITS; }
 static inline uint32_t bs_offset_of(bs_address address) { return address & (BS_OFFSET_LIMIT - 1); }
 
-/* Beside the graph's operations. Their numbers give bs_operand_count the right answers. */
-enum { BS_OP_LOAD = BS_OP_CALL + 1, BS_OP_COPY = BS_OP_WIRE, BS_OP_STORE = BS_OP_RATE };
+/* A tape's own instructions take the numbers of nodes that are gone once linked, and that have as
+ * many operands. */
+enum { BS_OP_LOAD = BS_OP_DERIVATIVE, BS_OP_COPY = BS_OP_WIRE, BS_OP_STORE = BS_OP_RATE };
 
-/* Whether an operation is a few machine instructions, rather than a function call. */
+/* Whether an instruction is a few machine instructions, rather than a function call. */
 static inline bool bs_is_inline(unsigned op) {
-    const uint64_t unary = 1ULL << BS_NEGATE | 1ULL << BS_NOT | 1ULL << BS_ABS | 1ULL << BS_SQRT |
-                           1ULL << BS_SIGN | 1ULL << BS_FLOOR | 1ULL << BS_CEIL |
-                           1ULL << BS_OP_LOAD | 1ULL << BS_OP_COPY | 1ULL << BS_OP_STORE;
-    return op < BS_ADD ? unary >> op & 1 : op != BS_POWER && op != BS_ATAN2 && op != BS_HYPOT;
+    return bs_has_trait(op, BS_IS_INLINE | BS_IS_UNLINKED);
 }
 
 /* In a scalar stretch, the target and the operands are addresses, and a call names its site in `a`.

@@ -17,17 +17,18 @@ void bs_interpret_scalars(const bs_workspace *workspace, const bs_frame *frame,
             continue;
         }
         double a = *place_of(bases, next->a), value = a;
-        double b = next->op >= BS_ADD ? *place_of(bases, next->b) : 0;
         switch (next->op) {
         case BS_OP_COPY: break;
-        case BS_ADD: value = a + b; break;
-        case BS_SUBTRACT: value = a - b; break;
-        case BS_MULTIPLY: value = a * b; break;
-        case BS_DIVIDE: value = a / b; break;
+        case BS_ADD: value = a + *place_of(bases, next->b); break;
+        case BS_SUBTRACT: value = a - *place_of(bases, next->b); break;
+        case BS_MULTIPLY: value = a * *place_of(bases, next->b); break;
+        case BS_DIVIDE: value = a / *place_of(bases, next->b); break;
         case BS_OP_SEGMENT: value = bs_table_segment(tape->graph->tables.items[next->b], a); break;
         case BS_OP_FETCH: value = bs_table_fetch(tape->graph->tables.items[next->b], a); break;
-        case BS_OP_SELECT: value = bs_compute(BS_OP_SELECT, a, b, *place_of(bases, next->c)); break;
-        default: value = bs_compute(next->op, a, b, 0);
+        default:
+            value = bs_compute(next->op, a,
+                               bs_operand_count(next->op) > 1 ? *place_of(bases, next->b) : 0,
+                               bs_operand_count(next->op) > 2 ? *place_of(bases, next->c) : 0);
         }
         *place_of(bases, next->target) = value;
     }
@@ -38,11 +39,13 @@ void bs_interpret_scalars(const bs_workspace *workspace, const bs_frame *frame,
     _Pragma("omp simd") for (size_t k = 0; k < count; k++) out[k] = (expression);                  \
     break
 
+/* The cases are kernels that the compiler can vectorise. Any other operator takes the default. */
 BS_INLINE void compute(const bs_tape *tape, const bs_tape_instruction *instruction,
                        const double *const *tiles, double *out, size_t count) {
     unsigned op = instruction->op;
-    const double *a = tiles[instruction->a], *b = op >= BS_ADD ? tiles[instruction->b] : a;
-    const double *c = op >= BS_OP_SELECT ? tiles[instruction->c] : a;
+    const double *a = tiles[instruction->a];
+    const double *b = bs_operand_count(op) > 1 ? tiles[instruction->b] : a;
+    const double *c = bs_operand_count(op) > 2 ? tiles[instruction->c] : a;
     const bs_table *tables = tape->graph->tables.items;
     // NOLINTBEGIN(bugprone-branch-clone): it does not see into OpenMP loops
     switch (op) {

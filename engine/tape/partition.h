@@ -50,7 +50,7 @@ typedef struct bs_partition {
 bool bs_partition_init(bs_partition *partition, const bs_program *program);
 void bs_partition_free(bs_partition *partition);
 
-static inline bool bs_is_leaf(const bs_node *node) { return node->op < BS_OP_CALL; }
+static inline bool bs_is_leaf(const bs_node *node) { return bs_has_trait(node->op, BS_IS_LEAF); }
 
 static inline uint32_t bs_mix(uint32_t hash, uint32_t word) {
     return ((hash << 7 | hash >> 25) ^ word) * 0x9e3779b1U;

@@ -50,7 +50,7 @@ static uint32_t trace_operation(bs_trace *trace, bs_id head) {
             (++top)->done = 0;
             continue;
         }
-        bool has_table = node->op == BS_OP_SEGMENT || node->op == BS_OP_FETCH;
+        bool has_table = bs_has_trait(node->op, BS_READS_TABLE);
         uint32_t second = count > 1 ? top->positions[1] : has_table ? node->b : 0;
         position = record(trace, top->id, node->op, count ? top->positions[0] : 0, second,
                           count > 2 ? top->positions[2] : 0);
@@ -92,9 +92,9 @@ static inline bool bind(bs_id *position, bs_id id) {
 
 static inline bool bind_operands(bs_id *ids, const bs_node *entry, const bs_node *node) {
     if (node->op != entry->op || !bind(&ids[entry->a], node->a)) return false;
-    if (entry->op < BS_ADD) return entry->op < BS_OP_SEGMENT || entry->b == node->b;
-    return bind(&ids[entry->b], node->b) &&
-           (entry->op < BS_OP_SELECT || bind(&ids[entry->c], node->c));
+    unsigned count = bs_operand_count(entry->op);
+    if (count < 2) return !bs_has_trait(entry->op, BS_READS_TABLE) || entry->b == node->b;
+    return bind(&ids[entry->b], node->b) && (count < 3 || bind(&ids[entry->c], node->c));
 }
 
 /* Walks the shape backwards, where each position's node is known from its users. */

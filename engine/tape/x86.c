@@ -190,10 +190,9 @@ static void unary(bs_assembler *out, unsigned op, unsigned target, unsigned a) {
 }
 
 void bs_x86_compute(bs_assembler *out, unsigned op, unsigned target, const bs_operand *operands) {
-    if ((op == BS_ADD || op == BS_MULTIPLY) && operands[1].kind == BS_IN_REGISTER) {
-        arithmetic(out, op == BS_ADD ? VADD : VMUL, target, operands[1].base, operands[0]);
-        return;
-    }
+    /* Only the second operand can stay in memory. */
+    const bs_operand swapped[] = {operands[1], operands[0]};
+    if (bs_has_trait(op, BS_COMMUTES) && operands[1].kind == BS_IN_REGISTER) operands = swapped;
     unsigned a = in_register(out, operands, 0);
     switch (op) {
     case BS_ADD: arithmetic(out, VADD, target, a, operands[1]); break;

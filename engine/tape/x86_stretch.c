@@ -17,31 +17,18 @@ typedef struct writer {
     size_t clock;
 } writer;
 
-static double power(double base, double exponent) {
-    return bs_compute(BS_POWER, base, exponent, 0);
-}
+/* Each row's value as a function, for an operator with neither a kernel nor a library routine. */
+#define OPERATOR(number, ...)                                                                      \
+    static double value_of_##number(double a, double b) { return bs_compute(number, a, b, 0); }
+#include "engine/graph/operator_table.h"
 
 static uintptr_t function_of(unsigned op) {
-    switch (op) {
-    case BS_EXP: return (uintptr_t)exp;
-    case BS_LOG: return (uintptr_t)log;
-    case BS_LOG10: return (uintptr_t)log10;
-    case BS_SIN: return (uintptr_t)sin;
-    case BS_COS: return (uintptr_t)cos;
-    case BS_TAN: return (uintptr_t)tan;
-    case BS_ASIN: return (uintptr_t)asin;
-    case BS_ACOS: return (uintptr_t)acos;
-    case BS_ATAN: return (uintptr_t)atan;
-    case BS_SINH: return (uintptr_t)sinh;
-    case BS_COSH: return (uintptr_t)cosh;
-    case BS_TANH: return (uintptr_t)tanh;
-    case BS_ROUND: return (uintptr_t)round;
-    case BS_ATAN2: return (uintptr_t)atan2;
-    case BS_HYPOT: return (uintptr_t)hypot;
-    case BS_OP_SEGMENT: return (uintptr_t)bs_table_segment;
-    case BS_OP_FETCH: return (uintptr_t)bs_table_fetch;
-    default: return (uintptr_t)power;
-    }
+    static double (*const values[BS_OPERATOR_LIMIT])(double, double) = {
+#define OPERATOR(number, ...) [number] = value_of_##number,
+#include "engine/graph/operator_table.h"
+    };
+    uintptr_t routine = (uintptr_t)bs_operator_info_of(op)->routine;
+    return routine ? routine : (uintptr_t)values[op];
 }
 
 /* The rarer spaces are reached through the frame, by way of the register `spare`. */
@@ -103,10 +90,11 @@ static unsigned take_register(writer *self) {
 static void call_function(writer *self, const bs_tape_instruction *instruction,
                           const bs_operand *operands) {
     for (unsigned k = 0; k < BS_X86_SPARE; k++) vacate(self, k);
-    if (instruction->op >= BS_ADD) bs_x86_load(self->out, BS_X86_SPARE, operands[1]);
+    bool is_binary = bs_operand_count(instruction->op) == 2;
+    if (is_binary) bs_x86_load(self->out, BS_X86_SPARE, operands[1]);
     bs_x86_load(self->out, 0, operands[0]);
-    if (instruction->op >= BS_ADD) bs_x86_load(self->out, 1, bs_x86_register(BS_X86_SPARE));
-    if (instruction->op == BS_OP_SEGMENT || instruction->op == BS_OP_FETCH) {
+    if (is_binary) bs_x86_load(self->out, 1, bs_x86_register(BS_X86_SPARE));
+    if (bs_has_trait(instruction->op, BS_READS_TABLE)) {
         bs_table table = self->tape->graph->tables.items[instruction->b];
         bs_x86_set(self->out, BS_RDI, (uintptr_t)table.values);
         bs_x86_set(self->out, BS_RSI, table.count);

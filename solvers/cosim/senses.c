@@ -58,7 +58,7 @@ static void mark_uses(const bs_system *system, const bool *is_delay, uint8_t *ma
 static bool is_switch(const bs_graph *graph, const bs_node *node) {
     bool is_held = node->op == BS_OP_HOLD;
     unsigned op = is_held ? graph->nodes.items[node->a].op : node->op;
-    return bs_is_step_function(op) && op != BS_OP_SEGMENT &&
+    return bs_has_trait(op, BS_IS_STEP) && op != BS_OP_SEGMENT &&
            (is_held || node->level < BS_LEVEL_CONTINUOUS);
 }
 

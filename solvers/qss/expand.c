@@ -1,5 +1,4 @@
 /* Runs a reader's local program, plainly or on series, and paces its expansions. */
-#include "engine/evaluate/partials.h"
 #include "solvers/qss/simulator.h"
 
 /* Opaque functions are fitted through this many samples, and this loosely for a derivative, whose
@@ -121,9 +120,8 @@ static double slope_of_operation(const bs_node *node, const double *values, cons
     }
     bs_id second = bs_operand_count(node->op) > 1 ? node->b : node->a;
     if (slopes[node->a] == 0 && slopes[second] == 0) return 0;
-    double partials[3] = {0};
-    bs_operator_partials(node->op, values[node->a], values[second], value, partials);
-    return bs_chain(partials[0], slopes[node->a]) + bs_chain(partials[1], slopes[second]);
+    bs_slopes partials = bs_operator_slopes(node->op, values[node->a], values[second], value);
+    return bs_chain(partials.by[0], slopes[node->a]) + bs_chain(partials.by[1], slopes[second]);
 }
 
 static double general_partial(bs_qss *self, uint32_t state, uint32_t input) {
@@ -136,7 +134,7 @@ static double general_partial(bs_qss *self, uint32_t state, uint32_t input) {
         const bs_node *node = &form->nodes[k];
         if (node->op == BS_OP_RESULT) continue;
         slopes[k] = node->op == BS_OP_STATE && bindings[node->a] == input;
-        if (node->op >= BS_NEGATE) {
+        if (bs_operand_count(node->op)) {
             values[k] = bs_operation_value(node, values, self->network.system->graph.tables.items);
             slopes[k] = slope_of_operation(node, values, slopes, values[k]);
         } else if (node->op == BS_OP_DISCRETE) {

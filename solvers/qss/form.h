@@ -1,13 +1,12 @@
 /* Cuts local programs out of the graph, and shares those of one shape. */
 #pragma once
 
+#include "engine/evaluate/program.h"
 #include "solvers/qss/network.h"
 
 typedef struct bs_form_cutter {
     bs_network *network;
-    bs_id *places; /* [graph nodes] one more than the place in the form being cut */
-    bs_ids stack, origins, arguments, roots;
-    BS_ARRAY(bs_node) nodes;
+    bs_extractor *extractor;
     const bs_form **table; /* [table_size] open hashing */
     size_t table_size;
 } bs_form_cutter;

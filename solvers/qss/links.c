@@ -32,7 +32,7 @@ static void link_reader(bs_network *network, uint32_t index) {
     bool observes = bs_reader_observes(network, reader);
     for (size_t k = 0; reader->form && k < reader->form->node_count; k++) {
         const bs_node *node = &reader->form->nodes[k];
-        if (node->op >= BS_NEGATE || node->op == BS_OP_TIME) continue;
+        if (bs_operand_count(node->op) || node->op == BS_OP_TIME) continue;
         uint32_t binding = reader->first_binding + node->a,
                  bound = network->bindings.items[binding];
         if (node->op == BS_OP_STATE) {

@@ -21,18 +21,11 @@ static const bs_id *operands_of(const bs_graph *graph, bs_id id, size_t *count) 
     return bs_node_operands(&graph->nodes.items[id], graph->arguments.items, count);
 }
 
-static bool keeps_linear(const bs_network *network, const bs_node *node) {
+static bs_degree degree_of(const bs_network *network, const bs_node *node) {
     const uint8_t *motions = network->motions;
-    switch (node->op) {
-    case BS_NEGATE:
-    case BS_ADD:
-    case BS_SUBTRACT: return true;
-    case BS_MULTIPLY:
-        return motions[node->a] == BS_MOTION_SETTLED || motions[node->b] == BS_MOTION_SETTLED;
-    case BS_DIVIDE: return motions[node->b] == BS_MOTION_SETTLED;
-    case BS_OP_SELECT: return motions[node->a] == BS_MOTION_SETTLED;
-    default: return false;
-    }
+    unsigned count = bs_operand_count(node->op);
+    return bs_degree_of(node->op, motions[node->a], count > 1 ? motions[node->b] : 0,
+                        count > 2 ? motions[node->c] : 0);
 }
 
 static void classify_operation(builder *self, bs_id id) {
@@ -52,7 +45,7 @@ static void classify_operation(builder *self, bs_id id) {
         size += self->sizes[operand];
     }
     if ((motion && node->op == BS_OP_CALL) ||
-        (motion == BS_MOTION_LINEAR && !keeps_linear(network, node)))
+        (motion == BS_MOTION_LINEAR && degree_of(network, node) > BS_DEGREE_SCALED))
         motion = BS_MOTION_GENERAL;
     network->motions[id] = motion;
     self->sizes[id] = (uint32_t)(size < id ? size : id);
@@ -290,7 +283,7 @@ static bool allocate(builder *self) {
            (network->slot_nodes = BS_NEW(arena, bs_id, system->discretes.count)) &&
            (network->relation_readers = BS_NEW(arena, uint32_t, system->relations.count)) &&
            (network->object_readers = BS_NEW(arena, uint32_t, system->objects.count)) &&
-           (self->cutter.places = BS_NEW(&self->scratch, bs_id, nodes)) &&
+           (self->cutter.extractor = bs_extractor_new(&system->graph)) &&
            (self->only_states = BS_NEW(&self->scratch, uint32_t, nodes)) &&
            (self->sizes = BS_NEW(&self->scratch, uint32_t, nodes));
 }

@@ -2,14 +2,15 @@
  * who reads what. It does not change during a run. */
 #pragma once
 
+#include "engine/graph/degree.h"
 #include "engine/graph/system.h"
 
-/* How a node moves between events. */
+/* How a node moves between events: its degree in the states. */
 typedef enum bs_motion {
-    BS_MOTION_SETTLED,
-    BS_MOTION_TIMED,  /* with time alone, and through no call */
-    BS_MOTION_LINEAR, /* a sum of states and timed nodes, with settled factors */
-    BS_MOTION_GENERAL
+    BS_MOTION_SETTLED = BS_DEGREE_STEADY,
+    BS_MOTION_TIMED = BS_DEGREE_VARYING, /* with time alone, and through no call */
+    BS_MOTION_LINEAR = BS_DEGREE_SCALED, /* a sum of states and timed nodes, with settled factors */
+    BS_MOTION_GENERAL = BS_DEGREE_NONLINEAR
 } bs_motion;
 
 /* A local program, which all readers of one shape share. The `a` of a leaf or a call is an index

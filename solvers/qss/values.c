@@ -13,16 +13,8 @@ static void call(bs_qss *self, const bs_node *node, const double *values, const 
 }
 
 static double leaf_value(const bs_qss *self, const bs_node *node) {
-    const bs_frame *frame = self->host->frame;
-    switch (node->op) {
-    case BS_OP_TIME: return self->now;
-    case BS_OP_STATE: return bs_qss_state_at(self, node->a, self->now);
-    case BS_OP_PARAMETER: return frame->parameters[node->a];
-    case BS_OP_DISCRETE: return frame->discretes[node->a];
-    case BS_OP_INPUT: return frame->inputs[node->a];
-    case BS_OP_UNKNOWN: return frame->unknowns[node->a];
-    default: return bs_node_value(node);
-    }
+    if (node->op == BS_OP_STATE) return bs_qss_state_at(self, node->a, self->now);
+    return node->op == BS_OP_TIME ? self->now : bs_leaf_value(node, self->host->frame);
 }
 
 void bs_qss_compute(bs_qss *self, bs_id id, double *results) {
@@ -104,8 +96,9 @@ static void freshen(bs_qss *self, bs_id id) {
     case BS_OP_SOLVED: values[id] = values[node->a]; break;
     case BS_OP_SAMPLE: values[id] = values[values[node->a] != 0 ? node->b : node->c]; break;
     default:
-        values[id] = node->op >= BS_NEGATE ? bs_operation_value(node, values, graph->tables.items)
-                                           : leaf_value(self, node);
+        values[id] = bs_operand_count(node->op)
+                         ? bs_operation_value(node, values, graph->tables.items)
+                         : leaf_value(self, node);
     }
     self->stamps[id] = self->stamp;
 }

@@ -3,8 +3,7 @@
 static double node_cost(const bs_node *node, double arithmetic) {
     if (node->level != BS_LEVEL_CONTINUOUS || node->op == BS_OP_STATE) return 0;
     if (node->op == BS_OP_CALL) return 20 + 2.0 * node->c;
-    bool is_elementary = (node->op >= BS_EXP && node->op <= BS_TANH) || node->op == BS_POWER ||
-                         node->op == BS_ATAN2 || node->op == BS_HYPOT;
+    bool is_elementary = bs_has_partials(node->op) && !bs_has_trait(node->op, BS_IS_INLINE);
     return is_elementary ? 10 : arithmetic;
 }
 

@@ -1,6 +1,7 @@
 #include "solvers/stepping/landmarks.h"
 
 #include "engine/evaluate/program.h"
+#include "engine/graph/degree.h"
 #include "engine/linear/kernels.h"
 #include "solvers/stepping/audit.h"
 #include "solvers/stepping/control.h"
@@ -11,8 +12,10 @@
  * period, or else of the run. */
 enum { PARTS_OF_PERIOD = 24, PARTS_OF_RUN = 1000, MOST_PERIODS = 10000000, FARTHEST_SWITCH = 16 };
 
-/* STEADY: constant between events. LINEAR: in time, with steady coefficients. */
-typedef enum form { OTHER, STEADY, LINEAR } form;
+/* Degrees in time, where all else that moves between events counts as nonlinear. */
+#define STEADY BS_DEGREE_STEADY
+#define LINEAR BS_DEGREE_SCALED
+#define OTHER BS_DEGREE_NONLINEAR
 
 typedef struct node_facts {
     uint8_t form;
@@ -47,31 +50,20 @@ struct bs_landmarks {
 
 /* ---- Finding the sources ---- */
 
-static form form_of(const bs_node *node, const node_facts *facts) {
+static bs_degree form_of(const bs_node *node, const node_facts *facts) {
     if (node->op == BS_OP_TIME) return LINEAR;
     if (node->op == BS_OP_HOLD || node->op == BS_OP_SAMPLE) return STEADY;
-    if (node->op < BS_OP_CALL) return node->level < BS_LEVEL_CONTINUOUS ? STEADY : OTHER;
     if (node->op == BS_OP_CALL) return OTHER;
-    unsigned linear = 0;
-    for (unsigned k = 0; k < bs_operand_count(node->op); k++) {
-        if (facts[node->operands[k]].form == OTHER) return OTHER;
-        linear |= (unsigned)(facts[node->operands[k]].form == LINEAR) << k;
-    }
-    if (!linear) return STEADY;
-    switch (node->op) {
-    case BS_NEGATE:
-    case BS_ADD:
-    case BS_SUBTRACT: return LINEAR;
-    case BS_MULTIPLY: return linear == 3 ? OTHER : LINEAR;
-    case BS_DIVIDE: return linear == 1 ? LINEAR : OTHER;
-    case BS_OP_SELECT: return linear & 1 ? OTHER : LINEAR;
-    default: return OTHER;
-    }
+    unsigned count = bs_operand_count(node->op);
+    if (!count) return node->level < BS_LEVEL_CONTINUOUS ? STEADY : OTHER;
+    if (facts[node->a].form == OTHER) return OTHER;
+    return bs_degree_of(node->op, facts[node->a].form, count > 1 ? facts[node->b].form : STEADY,
+                        count > 2 ? facts[node->c].form : STEADY);
 }
 
-static bool is_wave(const bs_node *node) { return node->op == BS_SIN || node->op == BS_COS; }
+static bool is_wave(const bs_node *node) { return bs_has_trait(node->op, BS_IS_WAVE); }
 
-static bool has_corner(const bs_node *node) { return node->op == BS_MIN || node->op == BS_MAX; }
+static bool has_corner(const bs_node *node) { return bs_has_trait(node->op, BS_IS_EXTREME); }
 
 static bool is_sweep(const bs_node *node, const node_facts *facts) {
     return is_wave(node) && facts[node->a].form == OTHER && !facts[node->a].is_free;
@@ -80,11 +72,12 @@ static bool is_sweep(const bs_node *node, const node_facts *facts) {
 /* Whether it is a sweep, or bends a line in time. */
 static bool is_source(const bs_node *node, const node_facts *facts) {
     if (is_sweep(node, facts)) return true;
-    if (node->op < BS_NEGATE || node->op > BS_HYPOT || facts[node->a].form == OTHER) return false;
+    unsigned count = bs_operand_count(node->op);
+    if (!count || facts[node->a].form == OTHER) return false;
     if (has_corner(node)) return facts[node->b].form != OTHER;
-    return facts[node->a].form == LINEAR && node->op != BS_ADD && node->op != BS_SUBTRACT &&
-           node->op != BS_DIVIDE && (node->op != BS_MULTIPLY || node->a == node->b) &&
-           node->op != BS_OP_HOLD;
+    if (facts[node->a].form != LINEAR || (count > 1 && !bs_has_partials(node->op))) return false;
+    if (bs_has_trait(node->op, BS_IS_PRODUCT)) return node->a == node->b;
+    return !bs_has_trait(node->op, BS_IS_SUM | BS_IS_QUOTIENT | BS_IS_CHOICE);
 }
 
 /* Returns the first node that may be a source, or 0. */
@@ -94,7 +87,7 @@ static bs_id find_forms(const bs_graph *graph, node_facts *facts) {
         const bs_node *node = &graph->nodes.items[id];
         facts[id].form = (uint8_t)form_of(node, facts);
         if (facts[id].form != OTHER) continue;
-        facts[id].is_free = node->op < BS_NEGATE;
+        facts[id].is_free = !bs_operand_count(node->op);
         for (unsigned k = 0; k < bs_operand_count(node->op); k++)
             facts[id].is_free |= facts[node->operands[k]].is_free;
         if (!first && is_source(node, facts)) first = id;

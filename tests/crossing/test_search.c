@@ -1,8 +1,8 @@
 /* The search alone, on systems built by hand, with states that are given polynomials. */
 #include "engine/crossing/crossing.h"
-#include "engine/crossing/interval.h"
 #include "engine/crossing/polynomial.h"
 #include "engine/evaluate/program.h"
+#include "engine/graph/interval.h"
 #include "tests/crossing/random.h"
 #include "tests/support/simulate.h"
 

@@ -58,10 +58,13 @@ static void every_operation_agrees_with_differences(void **unused) {
     fixture f;
     fixture_init(&f, 3, 1);
     memcpy(f.leaves[BS_OP_STATE], (double[]){0.3, 0.8, -1.4}, 3 * sizeof(double));
-    for (unsigned op = BS_NEGATE; op <= BS_ROUND; op++) add_root(&f, unary(&f, op, state(&f, 0)));
+    for (size_t k = 0; k < bs_operator_count; k++) {
+        unsigned op = bs_operators[k].op;
+        if (!bs_has_trait(op, BS_IS_FORMULA)) continue;
+        add_root(&f, node(&f, op, state(&f, 0), state(&f, 1), state(&f, 2)));
+        if (bs_operand_count(op) == 2) add_root(&f, binary(&f, op, state(&f, 1), state(&f, 2)));
+    }
     add_root(&f, unary(&f, BS_ABS, state(&f, 2)));
-    for (unsigned op = BS_ADD; op <= BS_OR; op++)
-        for (size_t k = 0; k < 2; k++) add_root(&f, binary(&f, op, state(&f, k), state(&f, k + 1)));
     add_root(&f, binary(&f, BS_POWER, state(&f, 2), number(&f, 5)));
     matrix m;
     differentiate(&f, by_states(&f), &m);

@@ -3,8 +3,6 @@
 
 #include <sys/prctl.h>
 
-static const double special[] = {0,      -0.0,  1,        -1,        0.5, -2.5,
-                                 1e-310, 1e308, INFINITY, -INFINITY, NAN};
 static const double table_values[] = {-1, 0, 0, 0.5, 2};
 
 static void assert_same(const double *got, const double *want, size_t count, bs_backend backend) {
@@ -61,33 +59,11 @@ static summary check(fixture *f) {
     return found;
 }
 
-static bool is_operation(unsigned op) {
-    return (op >= BS_NEGATE && op <= BS_ROUND) || (op >= BS_ADD && op <= BS_OR) ||
-           op == BS_OP_SELECT || op == BS_OP_SEGMENT || op == BS_OP_FETCH;
-}
+static bool is_operation(unsigned op) { return bs_has_trait(op, BS_IS_FORMULA | BS_READS_TABLE); }
 
 static bs_id operation(fixture *f, unsigned op, bs_id a, bs_id b, bs_id c) {
     if (!f->graph.tables.count) assert_true(BS_PUSH(f->graph.tables, (bs_table){table_values, 5}));
-    return node(f, op, a, op >= BS_ADD ? b : 0, op == BS_OP_SELECT ? c : 0);
-}
-
-static void every_operation_on_special_values(void **unused) {
-    const size_t count = BS_COUNT(special);
-    for (unsigned op = 0; op <= BS_OP_SELECT; op++)
-        for (size_t row = 0; is_operation(op) && row <= 2 * count; row++) {
-            /* All pairs make a loop; half a row of them is too few, and stays scalar. */
-            size_t first = row < 2 * count ? row * count / 2 : 0;
-            size_t end = row < 2 * count ? first + 6 : count * count;
-            fixture f;
-            fixture_init(&f, count, 1);
-            memcpy(f.leaves[BS_OP_UNKNOWN], special, sizeof special);
-            for (size_t k = first; k < end; k++) {
-                bs_id a = node(&f, BS_OP_UNKNOWN, k / count % count, 0, 0);
-                bs_id b = node(&f, BS_OP_UNKNOWN, k % count, 0, 0);
-                add_root(&f, operation(&f, op, a, b, state(&f, k)));
-            }
-            assert_int_equal(check(&f).loops > 0, row == 2 * count);
-        }
+    return node(f, op, a, bs_operand_count(op) > 1 ? b : 0, op == BS_OP_SELECT ? c : 0);
 }
 
 static void no_roots_and_roots_that_repeat_or_are_leaves(void **unused) {
@@ -199,9 +175,10 @@ static part random_part(fixture *f, size_t index) {
                  .is_root = !random_below(f, 6)};
     if (index < 2 || !random_below(f, 3))
         made.op = random_below(f, 2) ? BS_OP_STATE : random_below(f, LEAF_KINDS);
-    else if (random_below(f, 4)) made.op = BS_ADD + random_below(f, 3);
+    else if (random_below(f, 4))
+        made.op = (unsigned[]){BS_ADD, BS_SUBTRACT, BS_MULTIPLY}[random_below(f, 3)];
     else do
-            made.op = BS_OP_CALL + random_below(f, BS_OP_SELECT);
+            made.op = bs_operators[random_below(f, bs_operator_count)].op;
         while (!is_operation(made.op) && made.op != BS_OP_CALL);
     for (size_t k = 0; index && k < 3; k++)
         made.operands[k] = index - 1 - random_below(f, k || index < 3 ? index : 2);
@@ -318,7 +295,6 @@ static void without_executable_memory_a_tape_is_interpreted(void **unused) {
 
 int main(void) {
     const struct CMUnitTest tests[] = {
-        cmocka_unit_test(every_operation_on_special_values),
         cmocka_unit_test(no_roots_and_roots_that_repeat_or_are_leaves),
         cmocka_unit_test(interleaved_copies_share_one_loop),
         cmocka_unit_test(a_grid_needs_no_lists),

@@ -1,4 +1,4 @@
-#include "engine/crossing/interval.h"
+#include "engine/graph/interval.h"
 
 #include <float.h>
 
@@ -35,14 +35,14 @@ static bs_interval product(bs_interval a, bs_interval b) {
     return hull(between(a.low * b.low, a.low * b.high), between(a.high * b.low, a.high * b.high));
 }
 
-/* Whether `a` may hold phase + k * period for a whole k. */
+/* Whether `a` may hold phase + k * period for a whole k. The slack covers the rounding of pi and of
+ * the sums below. */
 static bool holds_phase(bs_interval a, double phase, double period) {
     double slack = 4 * DBL_EPSILON * (fabs(a.low) + fabs(a.high) + period);
     return ceil((a.low - slack - phase) / period) <= (a.high + slack - phase) / period;
 }
 
-static bs_interval wave(unsigned op, bs_interval a) {
-    double crest = op == BS_SIN ? M_PI_2 : 0;
+static bs_interval wave(unsigned op, bs_interval a, double crest) {
     bs_interval result = monotone(op, a);
     if (isnan(result.low) || is_point(a)) return result;
     if (holds_phase(a, crest, 2 * M_PI)) result.high = 1;
@@ -62,9 +62,8 @@ static bs_interval truth(bs_interval a) {
     return (bs_interval){!holds_zero(a), a.low != 0 || a.high != 0};
 }
 
-static bs_interval equality(unsigned op, bs_interval a, bs_interval b) {
-    bs_interval differs = truth(between(a.low - b.high, a.high - b.low));
-    return op == BS_NOT_EQUAL ? differs : monotone(BS_NOT, differs);
+static bs_interval inequality(bs_interval a, bs_interval b) {
+    return truth(between(a.low - b.high, a.high - b.low));
 }
 
 static bs_interval selection(bs_interval condition, bs_interval yes, bs_interval no) {
@@ -72,47 +71,27 @@ static bs_interval selection(bs_interval condition, bs_interval yes, bs_interval
     return condition.low == 1 ? yes : condition.high == 0 ? no : hull(yes, no);
 }
 
-static bs_interval fetched(bs_table table, bs_interval index) {
-    if (!(index.high - index.low <= 1)) return BS_UNBOUNDED;
-    return between(bs_table_fetch(table, index.low), bs_table_fetch(table, index.high));
-}
-
-static bs_interval unary(const bs_node *node, bs_interval a, const bs_table *tables) {
-    switch (node->op) {
-    case BS_NOT: return monotone(BS_NOT, truth(a));
-    case BS_ABS: return magnitude(a);
-    case BS_COSH: return monotone(BS_COSH, magnitude(a));
-    case BS_SIN:
-    case BS_COS: return wave(node->op, a);
-    case BS_TAN: return holds_phase(a, M_PI_2, M_PI) ? BS_UNBOUNDED : monotone(BS_TAN, a);
-    case BS_OP_SEGMENT:
-        return between(bs_table_segment(tables[node->b], a.low),
-                       bs_table_segment(tables[node->b], a.high));
-    case BS_OP_FETCH: return fetched(tables[node->b], a);
-    default: return monotone(node->op, a);
-    }
+/* A table's values are in no order, so a fetch is bounded only between two neighbours. */
+static bs_interval table_bounds(unsigned op, bs_table table, bs_interval a) {
+    if (op == BS_OP_FETCH && !(a.high - a.low <= 1)) return BS_UNBOUNDED;
+    return between(bs_table_read(op, table, a.low), bs_table_read(op, table, a.high));
 }
 
 bs_interval bs_interval_apply(const bs_node *node, const bs_interval *bounds,
                               const bs_table *tables) {
-    bs_interval a = bounds[node->a];
-    if (bs_operand_count(node->op) == 1) return unary(node, a, tables);
-    bs_interval b = bounds[node->b];
-    switch (node->op) {
-    case BS_ADD: return between(a.low + b.low, a.high + b.high);
-    case BS_SUBTRACT: return between(a.low - b.high, a.high - b.low);
-    case BS_MULTIPLY:
-        return node->a == node->b ? product(magnitude(a), magnitude(a)) : product(a, b);
-    case BS_DIVIDE: return holds_zero(b) ? BS_UNBOUNDED : by_corners(BS_DIVIDE, a, b);
-    case BS_POWER: return power(a, b);
-    case BS_HYPOT: return by_corners(BS_HYPOT, magnitude(a), magnitude(b));
-    case BS_ATAN2: return holds_zero(a) && !(b.low > 0) ? BS_UNBOUNDED : by_corners(BS_ATAN2, a, b);
-    case BS_EQUAL:
-    case BS_NOT_EQUAL: return equality(node->op, a, b);
-    case BS_AND:
-    case BS_OR: return by_corners(node->op, truth(a), truth(b));
-    case BS_OP_SELECT: return selection(truth(a), b, bounds[node->c]);
-    default: return by_corners(node->op, a, b);
+    unsigned op = node->op;
+    switch (op) {
+#define OPERATOR(number, name, count, traits, value, slopes, tangent, result, ...)                 \
+    case number: {                                                                                 \
+        __attribute__((unused)) bs_interval a = bounds[node->a],                                   \
+                                            b = (count) > 1 ? bounds[node->b] : a,                 \
+                                            c = (count) > 2 ? bounds[node->c] : a;                 \
+        return result;                                                                             \
+    }
+#include "engine/graph/operator_table.h"
+    default:
+        if (!bs_has_trait(op, BS_READS_TABLE)) return BS_UNBOUNDED;
+        return table_bounds(op, tables[node->b], bounds[node->a]);
     }
 }
 
@@ -132,6 +111,7 @@ static bs_interval segment_range(const bs_table *table, size_t segment) {
 bs_interval bs_step_range(unsigned op, const bs_table *table, double held) {
     const bs_interval negative = {-INFINITY, -DBL_TRUE_MIN}, positive = {DBL_TRUE_MIN, INFINITY};
     if (isnan(held)) return BS_UNBOUNDED;
+    /* From there on, every double is a whole number. */
     if (fabs(held) >= 1 / DBL_EPSILON) return (bs_interval){held, held};
     switch (op) {
     case BS_LESS: return held != 0 ? negative : (bs_interval){0, INFINITY};
@@ -142,6 +122,23 @@ bs_interval bs_step_range(unsigned op, const bs_table *table, double held) {
     case BS_ROUND:
         return (bs_interval){held > 0 ? held - 0.5 : above(held - 0.5),
                              held < 0 ? held + 0.5 : below(held + 0.5)};
-    default: return segment_range(table, (size_t)held);
+    case BS_OP_SEGMENT: return segment_range(table, (size_t)held);
+    default: return BS_UNBOUNDED;
+    }
+}
+
+double bs_step_boundary(unsigned op, const bs_table *table, double held, bool rising) {
+    switch (op) {
+    case BS_LESS:
+    case BS_LESS_EQUAL: return held == (rising ? 1 : 0) ? 0 : NAN;
+    case BS_SIGN: return (rising ? held < 1 : held > -1) ? 0 : NAN;
+    case BS_FLOOR: return rising ? held + 1 : held;
+    case BS_CEIL: return rising ? held : held - 1;
+    case BS_ROUND: return rising ? held + 0.5 : held - 0.5;
+    case BS_OP_SEGMENT: {
+        double index = rising ? held : held - 1;
+        return index >= 0 && index < (double)table->count ? table->values[(size_t)index] : NAN;
+    }
+    default: return NAN;
     }
 }
