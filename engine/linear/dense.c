@@ -123,15 +123,23 @@ bs_factors *bs_dense_new(const bs_pattern *pattern, bool is_complex) {
 }
 
 /* The determinant is the product of the pivots, negated for each exchange of rows. */
-int bs_determinant_sign(const bs_pattern *pattern, const double *values) {
+BS_INLINE int determinant_sign(bs_pattern pattern, size_t size, const double *values) {
     enum { MOST = BS_LARGEST_DETERMINANT };
     double matrix[MOST * MOST], row_scales[MOST];
-    size_t swaps[MOST], size = pattern->rows;
-    dense self = {{.pattern = pattern}, matrix, row_scales, swaps};
+    size_t swaps[MOST];
+    pattern.rows = size;
+    dense self = {{.pattern = &pattern}, matrix, row_scales, swaps};
     int sign = decompose(&self, values, false) == BS_OK;
     for (size_t k = 0; sign && k < size; k++) {
         double inverse = matrix[k * (size + 1)];
         sign *= inverse == 0 ? 0 : (inverse < 0) == (swaps[k] != k) ? 1 : -1;
     }
     return sign;
+}
+
+/* The usual sizes are unrolled. */
+int bs_determinant_sign(const bs_pattern *pattern, const double *values) {
+    if (pattern->rows == 1) return determinant_sign(*pattern, 1, values);
+    if (pattern->rows == 2) return determinant_sign(*pattern, 2, values);
+    return determinant_sign(*pattern, pattern->rows, values);
 }

@@ -24,11 +24,11 @@ BS_INLINE const bs_id *follow(void *data, bs_id id, size_t *count) {
 
 BS_INLINE void add_component(void *data, const bs_id *members, size_t count) {
     bs_closing *closing = ((component_search *)data)->closing;
-    while (count--) {
-        bs_fact_of(closing, members[count])->component = (uint32_t)closing->starts.count - 1;
-        closing->order.items[closing->order.count++] = members[count];
-    }
-    closing->starts.items[closing->starts.count++] = (uint32_t)closing->order.count;
+    size_t component = closing->starts.count++ - 1;
+    bs_id *order = closing->order.items + closing->order.count;
+    closing->order.count += count;
+    closing->starts.items[component + 1] = (uint32_t)closing->order.count;
+    while (count--) bs_fact_of(closing, *order++ = members[count])->component = (uint32_t)component;
 }
 
 bs_status bs_find_components(bs_closing *closing, bs_edges edges) {

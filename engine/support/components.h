@@ -24,32 +24,32 @@ BS_INLINE bool bs_strong_components(size_t nodes, bs_edges_function *edges_of,
         uint32_t node, next_edge, number; /* the number is its place in `waiting`, from 1 */
     } *path = malloc((nodes + 1) * sizeof *path);
     /* The lowest number that each reaches; 0 until it is entered, and UINT32_MAX once reported. */
-    uint32_t *lowest = calloc(2 * nodes + 1, sizeof *lowest), waiting_count = 0;
+    uint32_t *lowest = calloc(2 * nodes + 1, sizeof *lowest);
     bool allocated = path && lowest;
     for (uint32_t root = 0; allocated && root < nodes; root++) {
         if (lowest[root]) continue;
-        uint32_t *waiting = lowest + nodes;
-        path[0] = (struct visit){.node = root};
-        for (size_t depth = 1; depth;) {
-            struct visit *top = &path[depth - 1];
-            if (!top->number) {
-                waiting[waiting_count++] = top->node;
-                lowest[top->node] = top->number = waiting_count;
-            }
+        uint32_t *waiting = lowest + nodes, waiting_count = 1;
+        struct visit here = {waiting[0] = root, 0, lowest[root] = 1}, *top = path;
+        for (;;) {
             size_t count = 0;
-            const uint32_t *next = edges_of(data, top->node, &count);
-            for (; top->next_edge < count && lowest[next[top->next_edge]]; top->next_edge++)
-                if (lowest[next[top->next_edge]] < lowest[top->node])
-                    lowest[top->node] = lowest[next[top->next_edge]];
-            if (top->next_edge < count) {
-                path[depth++] = (struct visit){.node = next[top->next_edge]};
+            const uint32_t *next = edges_of(data, here.node, &count);
+            uint32_t low = lowest[here.node], reach = 1;
+            for (; here.next_edge < count && (reach = lowest[next[here.next_edge]]);
+                 here.next_edge++)
+                if (reach < low) low = reach;
+            lowest[here.node] = low;
+            if (!reach) {
+                uint32_t node = waiting[waiting_count++] = next[here.next_edge];
+                *top++ = here;
+                here = (struct visit){node, 0, lowest[node] = waiting_count};
                 continue;
             }
-            depth--;
-            if (lowest[top->node] < top->number) continue;
-            uint32_t first = top->number - 1;
-            report(data, waiting + first, waiting_count - first);
-            while (waiting_count > first) lowest[waiting[--waiting_count]] = UINT32_MAX;
+            if (low == here.number) {
+                report(data, waiting + low - 1, waiting_count - low + 1);
+                while (waiting_count >= low) lowest[waiting[--waiting_count]] = UINT32_MAX;
+            }
+            if (top == path) break;
+            here = *--top;
         }
     }
     free(path);

@@ -24,13 +24,13 @@ bool bs_same_word(const char *left, const char *right) {
 }
 
 static uint32_t find_choice(const char *choices, const char *text, size_t length) {
-    for (uint32_t index = 0;; index++) {
-        size_t size = strcspn(choices, "|"), same = 0;
-        while (size == length && same < size && bs_lower(choices[same]) == bs_lower(text[same]))
+    for (uint32_t index = 0;; index++, choices++) {
+        size_t same = 0;
+        while (same < length && choices[same] && choices[same] != '|' &&
+               bs_lower(choices[same]) == bs_lower(text[same]))
             same++;
-        if (size == length && same == size) return index;
-        if (!choices[size]) return BS_NONE;
-        choices += size + 1;
+        if (same == length && (!choices[same] || choices[same] == '|')) return index;
+        if (!(choices = strchr(choices, '|'))) return BS_NONE;
     }
 }
 
@@ -42,10 +42,12 @@ bool bs_is_among(const char *choices, const char *text, size_t length) {
     return length && find_choice(choices, text, length) != BS_NONE;
 }
 
+/* A step of Fibonacci hashing for each letter. Names are so short that bs_hash_word for each would
+ * make a look-up a quarter slower. */
 static uint32_t hash_name(const char *name) {
     uint64_t hash = 0;
-    for (; *name; name++) hash = bs_hash_word(hash, (unsigned char)*name);
-    return (uint32_t)hash;
+    for (; *name; name++) hash = (hash ^ (unsigned char)*name) * BS_GOLDEN_STEP;
+    return (uint32_t)(hash >> 32);
 }
 
 static struct bs_name_entry *find_entry(const bs_name_map *map, const char *name, uint32_t hash) {
