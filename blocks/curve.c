@@ -1,3 +1,5 @@
+/* The cubic is Hermite's, with the slopes of Fritsch and Butland, "A method for constructing local
+ * monotone piecewise cubic interpolants", SIAM J. Sci. Stat. Comput. 5 (1984). */
 #include "blocks/curve.h"
 
 typedef struct chord {

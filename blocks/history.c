@@ -1,3 +1,6 @@
+/* Each piece interpolates the signal at Chebyshev points. The last two terms of its series estimate
+ * its error, and it is halved until they are small. Trefethen, Approximation Theory and
+ * Approximation Practice (2013). */
 #include "blocks/history.h"
 
 #include <float.h>
@@ -18,6 +21,13 @@ enum {
 static const double tolerance_share = 0.01;
 /* How far a piece's polynomial is trusted, in half lengths from its middle. Then it is a line. */
 static const double trusted_reach = 5;
+
+static const double sliver_ratio = 1e3; /* a piece is a sliver beside one so many times as long */
+/* How far from their chord pieces still count as straight. */
+static const double straight_tolerances = 30;
+static const double least_turn = 1e-3; /* the relative change of slope at a corner */
+/* How far a corner must move the signal over one piece. */
+static const double corner_tolerances = 100;
 
 /* cos(k pi / DEGREE) */
 static const double cosines[DEGREE + 1] = {
@@ -84,7 +94,7 @@ static double read_ahead(const bs_history *history, bs_stretch stretch, const bs
     for (const bs_piece *piece = last;
          piece > oldest && last - piece < MOST_SLIVERS && piece[-1].from >= stretch.from;) {
         piece--;
-        if (piece->to - piece->from > 1e3 * (guide->to - guide->from)) guide = piece;
+        if (piece->to - piece->from > sliver_ratio * (guide->to - guide->from)) guide = piece;
     }
     double offset = last->last - piece_value(guide, last->to, slope);
     return piece_value(guide, time, slope) + offset;
@@ -126,7 +136,7 @@ double bs_history_scale(const bs_history *history, double time, double rtol, dou
     size_t later = history->pieces.count - 1 - (size_t)(piece - history->pieces.items);
     if (later && is_constant(piece) && !is_constant(piece + 1)) return piece[1].to - time;
     /* Short steps make short pieces, which in a loop must not keep the steps short. */
-    double tolerance = 30 * (atol + rtol * fabs(piece->last));
+    double tolerance = straight_tolerances * (atol + rtol * fabs(piece->last));
     size_t count = FEW_PIECES;
     while (count < MANY_PIECES && 4 * count <= later &&
            are_straight(piece, piece + 4 * count, tolerance))
@@ -239,9 +249,10 @@ static bool turns(const bs_sampler *sampler, const bs_piece *before, const bs_pi
     piece_value(before, before->to, &left);
     piece_value(after, after->from, &right);
     double change = fabs(right - left);
-    if (change <= 1e-3 * fmax(fabs(left), fabs(right))) return false;
+    if (change <= least_turn * fmax(fabs(left), fabs(right))) return false;
     double length = fmax(before->to - before->from, after->to - after->from);
-    return change * length > 100 * (sampler->atol + sampler->rtol * fabs(after->first));
+    return change * length >
+           corner_tolerances * (sampler->atol + sampler->rtol * fabs(after->first));
 }
 
 static bool append(bs_history *history, const bs_sampler *sampler, bs_piece piece, bool may_turn) {

@@ -28,6 +28,7 @@ static double draw(const double *arguments, uint64_t which) {
 
 typedef enum distribution { GAUSSIAN, UNIFORM } distribution;
 
+/* Box and Muller (1958): sqrt(-2 log u) cos(2 pi v) is Gaussian for uniform u and v. */
 static bs_status evaluate(const bs_function *function, void *object, const double *arguments,
                           double *results, bs_error *error) {
     (void)object, (void)error;

@@ -1,4 +1,5 @@
-/* The parts of an FMU, as they are gathered. */
+/* The parts of an FMU, as they are gathered. The same diagram and files must give the same bytes.
+ */
 #pragma once
 
 #include "engine/diagram/reader.h"

@@ -1,6 +1,7 @@
 /* Band LU without pivoting. Each row is divided by its pivot, so that a solve waits for just one
  * multiplication and one subtraction from row to row; a narrow band keeps its last results in
- * registers. Rows beyond both ends are zeros, so that no loop has a special first or last row. */
+ * registers. Rows beyond both ends are zeros, so that no loop has a special first or last row.
+ * Golub and Van Loan, Matrix Computations, section 4.3. */
 #include "engine/linear/factors.h"
 
 #include <stdlib.h>

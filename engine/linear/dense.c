@@ -1,4 +1,5 @@
-/* Dense LU with partial pivoting, stored by columns. Pivots are compared relative to their rows. */
+/* Dense LU with partial pivoting, P A = L U, stored by columns. Pivots are compared relative to the
+ * largest entries of their rows. Golub and Van Loan, Matrix Computations, section 3.4. */
 #include "engine/linear/factors.h"
 
 #include <stdlib.h>

@@ -1,4 +1,5 @@
-/* What each way of factoring offers to lu.c. */
+/* What each way of factoring offers to lu.c, which passes on only finite values. Real and complex
+ * matrices share one source. */
 #pragma once
 
 #include "engine/linear/kernels.h"

@@ -1,5 +1,6 @@
 /* Multifrontal LU without pivoting, for real matrices whose factors fill in, as those of grids do.
  * All its arithmetic is on dense tiles. The rows of U are divided by their pivots.
+ * Liu, "The multifrontal method for sparse matrix solution", SIAM Review 34 (1992).
  *
  * Each factor is a run of panels, one for each tile of pivots. A panel is its tile on the diagonal,
  * then for each further tile of the front, a tile that has a line for each pivot. */

@@ -1,5 +1,8 @@
 /* Restarted GMRES, preconditioned on the left by LU factors with no fill, so that its residual
- * measures the error of the solution. A complex system counts as a real one of twice the size. */
+ * measures the error of the solution. A complex system counts as a real one of twice the size.
+ *
+ * A cycle adds V y to the solution, where Arnoldi's process gives M^-1 A V = V' H, and y minimises
+ * | |r| e1 - H y |. Saad, Iterative Methods for Sparse Linear Systems, sections 6.5 and 10.3. */
 #include "engine/linear/factors.h"
 
 #include <stdlib.h>
@@ -10,6 +13,9 @@ enum { USUAL_ITERATIONS = 6, ITERATION_COST = 5 /* nanoseconds an entry */ };
 
 /* It stops at this share of the first residual, or of the tolerance that the weights stand for. */
 static const double reduction = 1e-4, negligible = 1e-7;
+
+/* The weight of the latest solve in the estimate of cost. */
+static const double learning_rate = 0.2;
 
 typedef struct gmres {
     bs_factors base;
@@ -192,7 +198,7 @@ static void reset(bs_factors *factors) { factors->cost = bs_gmres_estimate(facto
 static void learn_cost(bs_factors *factors, size_t iterations) {
     double cost =
         (double)(iterations * ITERATION_COST) * factors->pattern->starts[factors->pattern->rows];
-    factors->cost.solve += 0.2 * (cost - factors->cost.solve);
+    factors->cost.solve += learning_rate * (cost - factors->cost.solve);
 }
 
 static bool solve(bs_factors *factors, double *vector, const double *weights) {

@@ -1,4 +1,6 @@
-/* Sparse LU by KLU. It takes columns and we have rows, so it factors the transpose. */
+/* Sparse LU by KLU (Davis and Palamadai Natarajan, ACM Trans. Math. Software 37, 2010). It takes
+ * columns and we have rows, so it factors the transpose. Pivots are reused while they stay sound.
+ */
 #include "engine/linear/factors.h"
 
 #include <klu.h>

@@ -1,3 +1,4 @@
+/* Chooses how to factor a pattern, and falls back on pivoting where that choice proves unsafe. */
 #include "engine/linear/factors.h"
 
 #include <stdlib.h>
@@ -13,6 +14,13 @@ struct bs_lu {
 /* Below these, the overheads of sparse storage outweigh the zeros that it skips. */
 enum { ALWAYS_DENSE = 6, SPARSE_ELSE_DENSE = 16, BAND_PLACES_PER_ENTRY = 12 };
 
+static const double usual_solves = 10; /* for each factorisation */
+/* Of the cost of factoring to that of solving, which shows fill. */
+static const double filled_ratio = 8;
+/* Of KLU's cost, since the estimates are rough and KLU is safer. */
+static const double frontal_margin = 0.8;
+static const double iterative_margin = 2; /* how much cheaper GMRES must promise to be */
+
 static bs_factors *new_band(const bs_pattern *pattern, bool is_complex) {
     bs_band_order band;
     return bs_band_order_init(&band, pattern) ? bs_band_new(pattern, is_complex, band) : NULL;
@@ -20,7 +28,7 @@ static bs_factors *new_band(const bs_pattern *pattern, bool is_complex) {
 
 /* Of a factorisation and the solves that usually follow it. */
 static double cost_of(const bs_factors *factors) {
-    return factors->cost.factor + 10 * factors->cost.solve;
+    return factors->cost.factor + usual_solves * factors->cost.solve;
 }
 
 static bool has_full_diagonal(const bs_pattern *pattern) {
@@ -34,10 +42,11 @@ static bool has_full_diagonal(const bs_pattern *pattern) {
 /* Fronts pay only where the factors fill in, which shows in a costly factorisation. */
 static bs_factors *new_sparse(const bs_pattern *pattern, bool is_complex) {
     bs_factors *klu = bs_klu_new(pattern, is_complex);
-    if (!klu || is_complex || klu->cost.factor < 8 * klu->cost.solve || !has_full_diagonal(pattern))
+    if (!klu || is_complex || klu->cost.factor < filled_ratio * klu->cost.solve ||
+        !has_full_diagonal(pattern))
         return klu;
     bs_factors *frontal = bs_frontal_new(pattern);
-    bool pays = frontal && cost_of(frontal) < 0.8 * cost_of(klu);
+    bool pays = frontal && cost_of(frontal) < frontal_margin * cost_of(klu);
     bs_factors *loser = pays ? klu : frontal;
     if (loser) loser->type->destroy(loser);
     return pays ? frontal : klu;
@@ -79,7 +88,7 @@ bs_lu *bs_lu_new(const bs_pattern *pattern, bs_lu_method method, bool is_complex
 void bs_lu_allow_iteration(bs_lu *lu) {
     const bs_pattern *pattern = lu->chosen->pattern;
     bs_lu_cost cost = bs_gmres_estimate(pattern);
-    if (cost_of(lu->chosen) < 2 * (cost.factor + 10 * cost.solve)) return;
+    if (cost_of(lu->chosen) < iterative_margin * (cost.factor + usual_solves * cost.solve)) return;
     lu->iterative = bs_gmres_new(pattern, lu->chosen->is_complex);
     bs_lu_reset(lu);
 }

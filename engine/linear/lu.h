@@ -1,4 +1,5 @@
-/* LU factors of square matrices that share one pattern. */
+/* LU factors of square matrices that share one pattern: analyse once, then factor and solve as
+ * often as needed. A solve uses the last factorisation, which must have succeeded. */
 #pragma once
 
 #include "engine/blocksim.h"
@@ -18,7 +19,8 @@ typedef enum bs_lu_method {
 
 typedef struct bs_lu bs_lu;
 
-/* Rough times in nanoseconds, from the structure alone, for comparing methods. */
+/* Rough times in nanoseconds, from the structure alone, for comparing methods. Each method gives
+ * them as a polynomial in its sizes, whose coefficients matter only in their ratios. */
 typedef struct bs_lu_cost {
     double factor, solve;
 } bs_lu_cost;

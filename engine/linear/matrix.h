@@ -1,4 +1,7 @@
-/* A Jacobian's factors: LU, and elimination with total pivoting where that finds it singular. */
+/* Factors of a matrix that may be singular: those of bs_lu, and where that fails or is in doubt,
+ * P A Q = L U with total pivoting, which finds the rank. Golub and Van Loan, Matrix Computations,
+ * section 3.4. It is apart from the dense LU because a search of all that is left for each pivot
+ * costs as much as the elimination itself. */
 #pragma once
 
 #include "engine/linear/lu.h"

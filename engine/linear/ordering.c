@@ -1,8 +1,12 @@
-/* Cuthill and McKee's ordering: breadth first from a far end of each connected part. */
+/* Cuthill and McKee's ordering: breadth first from a far end of each connected part, neighbours by
+ * rising degree. "Reducing the bandwidth of sparse symmetric matrices", ACM National Conference
+ * 1969. */
 #include "engine/linear/factors.h"
 
 #include <stdlib.h>
 #include <string.h>
+
+enum { LONGEST_SORTED = 64 };
 
 /* The graph of the pattern and its transpose together. */
 typedef struct search {
@@ -39,7 +43,7 @@ static size_t enqueue(search *self, const bs_pattern *edges, uint32_t row, uint3
 
 /* A long list is left as it is: no band will come of such a row. */
 static void sort_by_degree(const search *self, uint32_t *rows, size_t count) {
-    if (count > 64) return;
+    if (count > LONGEST_SORTED) return;
     for (size_t i = 1; i < count; i++) {
         uint32_t row = rows[i];
         size_t j = i;

@@ -1,4 +1,5 @@
-/* A linear model with the memory behind it, and the steps that fill it in. */
+/* A linear model with the memory behind it, and the steps that fill it in. All that the public
+ * struct points to lives in the arena, so it outlasts the run and the model that it came from. */
 #pragma once
 
 #include "engine/linearize/cut.h"

@@ -1,5 +1,9 @@
 /* Gain, phase and delay margins. A grid is refined until the loop's response turns only a little
- * from one point to the next, and each crossover between two points is then bisected. */
+ * from one point to the next, and each crossover between two points is then bisected.
+ *
+ * For the loop L: where L is real and negative, the gain margin is 1 / |L|. Where |L| = 1, the
+ * phase margin is arg(-L), and the delay margin is that angle over the frequency. Of several
+ * crossovers the worst counts. Astrom and Murray, Feedback Systems, "Stability margins". */
 #include "engine/linearize/transfer.h"
 
 #include <stdlib.h>
@@ -8,6 +12,13 @@ enum { DEEPEST_SPLIT = 24, MOST_SPLITS = 40000, BISECTIONS = 60 };
 
 #define LARGEST_TURN 0.25 /* of the response's logarithm, in size and angle together */
 #define FAINTEST 1e-12    /* beyond this and its reciprocal, the response is rounding */
+
+/* The imaginary part at a true phase crossover, against the real part. */
+static const double on_axis = 1e-6;
+static const double off_axis = 1e-9; /* the same ratio beyond which it is more than rounding */
+static const double narrowest_split = 1e-9; /* relative to the frequency */
+static const double least_rival = 0.2;      /* of the size at the worst phase crossover so far */
+static const double band_margin = 1000;     /* how far the search goes beyond the modes */
 
 typedef struct sample {
     double frequency;
@@ -56,7 +67,7 @@ static void note_gain_crossover(bs_margins *margins, sample point) {
 /* An undamped pole or zero changes the sign of the imaginary part too, but not on the real axis. */
 static void note_phase_crossover(bs_margins *margins, sample point) {
     double size = -creal(point.value);
-    if (!is_meaningful(point) || !(fabs(cimag(point.value)) < 1e-6 * size) ||
+    if (!is_meaningful(point) || !(fabs(cimag(point.value)) < on_axis * size) ||
         fabs(log(size)) >= fabs(log(margins->gain)))
         return;
     margins->gain = 1 / size;
@@ -66,7 +77,7 @@ static void note_phase_crossover(bs_margins *margins, sample point) {
 /* A response that is real over a whole band, as that of a double integrator, crosses nowhere. */
 static bool leaves_the_axis(sample point) {
     double size = cabs(point.value);
-    return fabs(cimag(point.value)) > 1e-9 * size * fmax(1, size);
+    return fabs(cimag(point.value)) > off_axis * size * fmax(1, size);
 }
 
 static void examine(margin_search *search, sample low, sample high) {
@@ -80,7 +91,7 @@ static void examine(margin_search *search, sample low, sample high) {
 /* Where the response is far smaller than at a phase crossover already found, nothing can matter. */
 static bool may_matter(const margin_search *search, sample low, sample high) {
     double gain = search->margins->gain, size = fmax(cabs(low.value), cabs(high.value));
-    return is_meaningful(low) && is_meaningful(high) && size > 0.2 * fmin(gain, 1 / gain);
+    return is_meaningful(low) && is_meaningful(high) && size > least_rival * fmin(gain, 1 / gain);
 }
 
 static void scan(margin_search *search, sample low, sample high, double longest_step) {
@@ -91,7 +102,7 @@ static void scan(margin_search *search, sample low, sample high, double longest_
         bool coarse = high.frequency - low.frequency > longest_step ||
                       cabs(clog(high.value / low.value)) > LARGEST_TURN;
         if (matters && coarse && depth < DEEPEST_SPLIT && search->splits++ < MOST_SPLITS &&
-            high.frequency > low.frequency * (1 + 1e-9)) {
+            high.frequency > low.frequency * (1 + narrowest_split)) {
             pending[depth++] = between(search, low, high);
             continue;
         }
@@ -131,7 +142,7 @@ static bool is_stable(const bs_linear_model *model) {
 bs_status bs_linear_margins(bs_linear *linear, const bs_cut *cut, bs_error *error) {
     margin_search search = {.margins = BS_NEW(&linear->arena, bs_margins, 1)};
     bs_frequencies grid = {0};
-    if (!search.margins || !bs_choose_frequencies(&linear->model, cut, 1000, &grid))
+    if (!search.margins || !bs_choose_frequencies(&linear->model, cut, band_margin, &grid))
         return bs_out_of_memory(error);
     *search.margins =
         (bs_margins){INFINITY, NAN, INFINITY, NAN, INFINITY, .stable = is_stable(&linear->model)};

@@ -28,7 +28,10 @@ typedef struct former {
     const char **names;
 } former;
 
-/* The denominator, scaled so that its first and last coefficients are 1. Returns the scale. */
+/* Pade's approximation of order n is exp(-s) = Q(-s) / Q(s), where the coefficient of s^k in Q is
+ * (2n - k)! n! / ((2n)! k! (n - k)!): Golub and Van Loan, Matrix Computations, on the matrix
+ * exponential. This gives Q, scaled so that its first and last coefficients are 1, and the scale.
+ */
 static double pade_denominator(unsigned order, double *coefficients) {
     double term = 1;
     for (unsigned k = 0; k < order; k++) {

@@ -12,7 +12,7 @@ typedef void dgeev_function(const char *want_left, const char *want_right, const
                             const int *right_stride, double *work, const int *work_size, int *info,
                             size_t, size_t);
 
-#define LEAST_SHARE 0.1
+#define LEAST_SHARE 0.1 /* of the largest, for a further state to be named */
 
 typedef struct spectrum {
     size_t size;
@@ -27,7 +27,8 @@ static double element_size(const spectrum *self, const double *vectors, size_t m
     return hypot(first[state], first[self->size + state]);
 }
 
-/* Participation factors, which do not depend on the units of the states. A defective eigenvalue
+/* Participation factors, |left[k] * right[k]|, which do not depend on the units of the states
+ * (Perez-Arriaga, Verghese and Schweppe, "Selective modal analysis", 1982). A defective eigenvalue
  * may have none, and then the shape of its mode stands in. */
 static double fill_shares(const spectrum *self, size_t mode) {
     double total = 0;

@@ -1,3 +1,4 @@
+/* G(s) = C (sI - A)^-1 B + D at s = i * frequency, by one complex LU for each frequency. */
 #include "engine/linearize/transfer.h"
 
 #include "engine/support/sort.h"
@@ -5,6 +6,11 @@
 #include <stdlib.h>
 
 enum { POINTS_PER_DECADE = 40, MOST_RESONANCES = 200, MOST_RESPONSES = 50000000 };
+enum { LARGEST_DENSE = 30 }; /* beyond which KLU is used */
+
+static const double band_margin = 30;       /* how far a response goes beyond the modes */
+static const double resonant_damping = 0.1; /* below which a peak gets frequencies of its own */
+static const double least_damping = 1e-4;   /* which spaces them around an undamped peak */
 
 void bs_transfer_init(bs_transfer *transfer, const bs_cut *cut) {
     *transfer = (bs_transfer){.cut = cut, .failed = true};
@@ -26,7 +32,8 @@ void bs_transfer_init(bs_transfer *transfer, const bs_cut *cut) {
                 pattern->indices[kept++] = cut->pattern->indices[k];
         pattern->starts[row + 1] = kept;
     }
-    if (size) transfer->lu = bs_lu_new(pattern, size <= 30 ? BS_LU_DENSE : BS_LU_KLU, true);
+    if (size)
+        transfer->lu = bs_lu_new(pattern, size <= LARGEST_DENSE ? BS_LU_DENSE : BS_LU_KLU, true);
     transfer->failed = size && !transfer->lu;
 }
 
@@ -35,6 +42,7 @@ void bs_transfer_free(bs_transfer *transfer) {
     bs_arena_free(&transfer->arena);
 }
 
+/* A delay T is exp(-sT), and a hold of the period T is (1 - exp(-sT)) / (sT). */
 static double complex gain_of(const bs_channel *channel, double frequency) {
     if (!channel) return 1;
 
@@ -147,8 +155,9 @@ bool bs_choose_frequencies(const bs_linear_model *model, const bs_cut *cut, doub
     for (size_t k = 0, resonances = 0; k < model->state_count && resonances < MOST_RESONANCES;
          k++) {
         double centre = model->modes[k].imaginary;
-        double width = fmax(fabs(model->modes[k].real), 1e-4 * centre);
-        if (!(width < 0.1 * centre && centre > range.low && 1.4 * centre < range.high)) continue;
+        double width = fmax(fabs(model->modes[k].real), least_damping * centre);
+        if (!(width < resonant_damping * centre && centre > range.low && 1.4 * centre < range.high))
+            continue;
         resonances++;
         for (size_t j = 0; j < BS_COUNT(offsets); j++)
             frequencies->items[frequencies->count++] = centre + offsets[j] * width;
@@ -198,7 +207,7 @@ bs_status bs_linear_response(bs_linear *linear, const bs_cut *cut,
     if (wanted->frequency_count)
         return sweep(linear, cut, wanted->frequencies, wanted->frequency_count, error);
     bs_frequencies chosen = {0};
-    bs_status status = bs_choose_frequencies(&linear->model, cut, 30, &chosen)
+    bs_status status = bs_choose_frequencies(&linear->model, cut, band_margin, &chosen)
                            ? sweep(linear, cut, chosen.items, chosen.count, error)
                            : bs_out_of_memory(error);
     free(chosen.items);

@@ -1,4 +1,5 @@
-/* The kinds of file that a run can write. */
+/* The kinds of file that a run can write. files.c opens and closes them; a format only fills the
+ * writer, and commits it after each whole record. */
 #pragma once
 
 #include "engine/text/writer.h"

@@ -2,6 +2,11 @@
 
 #include <stdlib.h>
 
+static const double cancelled = 1e-13;         /* a sum below this share of its terms is 0 */
+static const double nearly_whole = 1e-14;      /* an entry so near a whole number is that number */
+static const double least_pivot = 0.25;        /* as a share of the row's largest entry */
+static const double least_wanted_pivot = 1e-6; /* the same where merits decide */
+
 bool bs_echelon_init(bs_echelon *echelon, size_t columns) {
     *echelon = (bs_echelon){.row_of = malloc(columns * sizeof(uint32_t)),
                             .values = calloc(2 * columns, sizeof(double))};
@@ -24,7 +29,7 @@ void bs_echelon_add(bs_echelon *echelon, uint32_t column, double value) {
     if (echelon->magnitudes[column] == 0) echelon->failed |= !BS_PUSH(echelon->touched, column);
     echelon->magnitudes[column] += fabs(value);
     echelon->values[column] += value;
-    if (fabs(echelon->values[column]) <= 1e-13 * echelon->magnitudes[column])
+    if (fabs(echelon->values[column]) <= cancelled * echelon->magnitudes[column])
         echelon->values[column] = 0;
 }
 
@@ -53,7 +58,7 @@ static void store(bs_echelon *echelon, bs_echelon_row *row, double divisor) {
     for (size_t k = 0; k < echelon->touched.count; k++) {
         uint32_t column = echelon->touched.items[k];
         double value = echelon->values[column] / divisor;
-        if (fabs(value - round(value)) < 1e-14 * fabs(value)) value = round(value);
+        if (fabs(value - round(value)) < nearly_whole * fabs(value)) value = round(value);
         if (value != 0 && column != row->pivot)
             echelon->failed |= !BS_PUSH(echelon->terms, (bs_row_entry){column, value});
         echelon->values[column] = echelon->magnitudes[column] = 0;
@@ -69,7 +74,8 @@ static uint32_t choose_pivot(const bs_echelon *echelon) {
     double least = 0;
     uint32_t pivot = BS_NONE;
     for (size_t k = 0; k < touched->count; k++)
-        least = fmax(least, (merits ? 1e-6 : 0.25) * fabs(echelon->values[touched->items[k]]));
+        least = fmax(least, (merits ? least_wanted_pivot : least_pivot) *
+                                fabs(echelon->values[touched->items[k]]));
     for (size_t k = 0; k < touched->count; k++) {
         uint32_t column = touched->items[k];
         if (!(fabs(echelon->values[column]) > least)) continue;

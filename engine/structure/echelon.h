@@ -1,4 +1,7 @@
-/* Sparse elimination, a row at a time, that tells cancellation from small numbers. */
+/* Sparse elimination, a row at a time, that tells cancellation from small numbers. It finds which
+ * rows of a rectangular matrix depend on earlier ones, and lets the caller steer the pivots,
+ * neither of which an LU of engine/linear can do. Each row that is kept has 0 at the pivots before
+ * it. */
 #pragma once
 
 #include "engine/graph/graph.h"

@@ -1,4 +1,6 @@
-/* Filling in errors and sending log messages. */
+/* Filling in errors and sending log messages. Any `error` may be NULL, the arguments of a new
+ * message may point into the old one, and a message that is too long is cut. Nothing here prints.
+ */
 #pragma once
 
 #include "engine/blocksim.h"

@@ -1,3 +1,4 @@
+/* Inlining that does not depend on the compiler's judgement. */
 #pragma once
 
 /* For a body that is compiled once for each constant, or instruction set, that it is given. The

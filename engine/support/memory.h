@@ -1,4 +1,5 @@
-/* Arenas and growable arrays. Whatever allocates can fail, and says so. */
+/* Arenas and growable arrays. Whatever allocates can fail, and says so. What an arena hands out
+ * never moves, while an array's items may move whenever it grows. Neither takes a lock. */
 #pragma once
 
 #include <stdarg.h>

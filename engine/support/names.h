@@ -1,4 +1,5 @@
-/* Comparing names, finding them, and suggesting the one that was meant. */
+/* Comparing names, finding them, and suggesting the one that was meant. A map tells letter cases
+ * apart; words and suggestions do not. */
 #pragma once
 
 #include "engine/support/memory.h"

@@ -1,4 +1,5 @@
-/* What a sweep varies, and the values that each of its runs gets. */
+/* What a sweep varies, and the values that each of its runs gets. A value depends only on the
+ * options and the number of the run, so threads, shards and ranks all agree on it. */
 #pragma once
 
 #include "engine/text/value.h"

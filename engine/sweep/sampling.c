@@ -5,6 +5,8 @@
 #include <float.h>
 #include <math.h>
 
+/* A Latin hypercube gives each sample its own one of `count` equal strata of probability, in a
+ * shuffled order. McKay, Beckman and Conover, Technometrics 21 (1979). */
 bool bs_axis_seed(bs_axis *axis, bs_arena *arena, uint64_t seed, bool latin_hypercube) {
     axis->stream = bs_random_bits(seed, 0);
     for (const char *letter = axis->name; *letter; letter++)

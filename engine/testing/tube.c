@@ -5,6 +5,7 @@
 
 enum { MOST_PLOTS = 12 };
 
+/* With no tolerance given: a share of the peak or of the run, and a floor for a signal of zeros. */
 static const double default_share = 1e-4, default_floor = 1e-8;
 
 bs_tube bs_tube_for(bs_tolerances given, const double *expected, size_t count, double duration) {

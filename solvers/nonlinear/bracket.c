@@ -4,6 +4,9 @@
 
 enum { RUNGS = 100, BISECTIONS = 80 };
 
+static const double first_distance = 1e-3; /* as a share of 1 + |x| */
+static const double widening = 1.4; /* from rung to rung; the last is at 3e11 times 1 + |x| */
+
 typedef struct point {
     double x, residual; /* NaN where it is not defined */
 } point;
@@ -34,7 +37,7 @@ static bs_status bisect(bs_nonlinear *solver, point inner, point outer, double *
 }
 
 bs_status bs_bracket(bs_nonlinear *solver, double *x) {
-    double centre = *x, distance = 1e-3 * (1 + fabs(centre));
+    double centre = *x, distance = first_distance * (1 + fabs(centre));
     point last[2];
     BS_TRY(evaluate(solver, centre, &last[0]));
     last[1] = last[0];
@@ -44,7 +47,7 @@ bs_status bs_bracket(bs_nonlinear *solver, double *x) {
         bs_status status = straddle(*side, next) ? bisect(solver, *side, next, x) : BS_RETRY;
         if (status != BS_RETRY) return status;
         *side = next;
-        if (count % 2) distance *= 1.4;
+        if (count % 2) distance *= widening;
     }
     return BS_RETRY;
 }

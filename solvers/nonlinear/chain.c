@@ -10,6 +10,12 @@
 enum { NONLINEAR_SOLVER, LOOP_LINEAR_SOLVER, LOOP_ITERATIONS, HOMOTOPY_STEPS, TEARING, KEY_COUNT };
 enum { TOTAL_PIVOTING = 3, VECTOR_COUNT = 13, NUDGES = 2, LARGE = 2000 };
 
+/* How far a point between two solutions may be from one, as a share of the way. */
+static const double branch_miss = 0.2;
+/* The same for how far the slopes at the end miss the start. */
+static const double leap_miss = 0.5;
+static const double least_travel = 1e-12; /* a way that is only rounding */
+
 const bs_parameter_info bs_nonlinear_settings[KEY_COUNT + 1] = {
     {"nonlinear_solver", BS_CHOICE, "auto",
      "for nonlinear loops and initialisation; auto tries each in turn",
@@ -295,7 +301,7 @@ static bs_status check_branch(bs_nonlinear *solver, const double *from, const do
         travel = bs_larger(travel, fabs(to[k] - from[k]));
         miss = bs_larger(miss, fabs(solver->step[k]) - 1e-6 * fabs(to[k]));
     }
-    return miss <= 0.2 * travel + 1e-12 ? BS_OK : BS_RETRY;
+    return miss <= branch_miss * travel + least_travel ? BS_OK : BS_RETRY;
 }
 
 /* From a solution near by to solver->candidate, by the method that was chosen. */
@@ -314,7 +320,7 @@ static bs_status approach(bs_nonlinear *solver, const double *x) {
         travel = bs_larger(travel, fabs(solver->candidate[k] - x[k]));
         miss = bs_larger(miss, fabs(solver->candidate[k] - x[k] - solver->step[k]));
     }
-    return miss <= 0.5 * travel + 1e-12 ? BS_OK : BS_RETRY;
+    return miss <= leap_miss * travel + least_travel ? BS_OK : BS_RETRY;
 }
 
 static bs_status track(bs_nonlinear *solver, bool on_path, double *x) {

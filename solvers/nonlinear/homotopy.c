@@ -1,8 +1,26 @@
 /* Following the solutions of H(x, place) = 0 from place 0 to 1: in equal steps of the place, or in
- * adaptive steps of arc length, which pass turning points. */
+ * adaptive steps of arc length, which pass turning points. Such a step goes along the tangent, and
+ * Newton's method then returns to the curve at right angles to it:
+ *
+ *   update = -Hx^-1 H,  slope = -Hx^-1 Hplace,  (x, place) += (update + shift * slope, shift)
+ *
+ * with the shift that makes this move perpendicular to the tangent. Allgower and Georg, Numerical
+ * Continuation Methods (1990). */
 #include "solvers/nonlinear/methods.h"
 
 enum { CORRECTIONS = 6, DIRECT_STEPS = 40, FALLBACK_STEPS = 400, MOST_STEPS = 5000 };
+
+static const double place_step = 1e-7; /* of the difference for Hplace */
+/* As a share of the step; more may lead to another branch. */
+static const double most_correction = 0.3;
+static const double easy_correction = 0.08;  /* a share that lets the step double */
+static const double last_correction = 1e-4;  /* a share that counts as on the curve */
+static const double least_contraction = 0.6; /* from one correction to the next */
+static const double least_cosine = 0.85;     /* of the turn in one step, which is some 32 degrees */
+static const double shortest_step = 1e-12;   /* of arc length, where rounding takes over */
+/* A place from which the path is not expected to return. */
+static const double farthest_back = -1e3;
+static const double shortening = 0.4; /* after a failed step */
 
 typedef struct path_walk {
     bs_nonlinear *solver;
@@ -34,7 +52,7 @@ static double inner(const path_walk *path, const double *left, const double *rig
 /* Finds Newton's `update` at a fixed place, and the `slope` of x against the place. */
 static bs_status linearize(const path_walk *path, const double *x, double place) {
     bs_nonlinear *solver = path->solver;
-    double shift = place > 0.5 ? -1e-7 : 1e-7;
+    double shift = place > 0.5 ? -place_step : place_step;
     path->move(solver, place + shift);
     BS_TRY(bs_residuals_at(solver, x, solver->trial_residuals));
     path->move(solver, place);
@@ -52,7 +70,7 @@ static bs_status linearize(const path_walk *path, const double *x, double place)
 static bs_status correct(const path_walk *path, double length, double *x, double *place,
                          bool *easy) {
     bs_nonlinear *solver = path->solver;
-    double allowed = 0.3 * length;
+    double allowed = most_correction * length;
     for (unsigned count = 0; count < CORRECTIONS; count++) {
         BS_TRY(linearize(path, x, *place));
         double shift = -inner(path, solver->tangent, solver->update) /
@@ -63,9 +81,9 @@ static bs_status correct(const path_walk *path, double length, double *x, double
         for (size_t k = 0; k < solver->size; k++) x[k] += solver->update[k];
         *place += shift;
         solver->report.iterations++;
-        if (!count) *easy = size < 0.08 * length;
-        if (size < 1e-4 * length + 1e-12) return BS_OK;
-        allowed = 0.6 * size;
+        if (!count) *easy = size < easy_correction * length;
+        if (size < last_correction * length + shortest_step) return BS_OK;
+        allowed = least_contraction * size;
     }
     return BS_RETRY;
 }
@@ -103,7 +121,7 @@ static bs_status advance(path_walk *path, double length, double *x, bool *easy) 
     predict(path, length, x);
     BS_TRY(correct(path, length, x, &place, easy));
     double turn = turn_of(path);
-    if (!(fabs(turn) > 0.85)) return BS_RETRY;
+    if (!(fabs(turn) > least_cosine)) return BS_RETRY;
     stand_at(path, x, place, turn);
     path->solver->report.path_steps++;
     return BS_OK;
@@ -113,13 +131,13 @@ static bs_status walk(path_walk *path, double sense, double *x) {
     BS_TRY(linearize(path, x, 0));
     stand_at(path, x, 0, sense);
     double length = 0.5 * path->longest;
-    for (unsigned count = 0; count < path->step_limit && length > 1e-12; count++) {
+    for (unsigned count = 0; count < path->step_limit && length > shortest_step; count++) {
         bool lands = path->place + length * path->place_rate >= 1, easy = false;
         if (lands) length = (1 - path->place) / path->place_rate;
         bs_status status = lands ? land(path, length, x) : advance(path, length, x, &easy);
         if (status == BS_FAILED || (status == BS_OK && lands)) return status;
-        if (path->place < -1e3 || (path->direct && path->place_rate < 0)) break;
-        if (status != BS_OK) length *= 0.4;
+        if (path->place < farthest_back || (path->direct && path->place_rate < 0)) break;
+        if (status != BS_OK) length *= shortening;
         else if (easy) length = fmin(2 * length, path->longest * fmax(1, -path->place));
     }
     bs_copy(path->solver, x, path->solver->anchor);

@@ -1,5 +1,6 @@
-/* Powell's hybrid method, from cminpack. Distributions have that only as a shared library, so it
- * is loaded when first needed, and costs other runs nothing. */
+/* Powell's hybrid method, from cminpack: dogleg steps within a trust region, with Broyden's updates
+ * of the Jacobian (More, Garbow and Hillstrom, User Guide for MINPACK-1, 1980). Distributions have
+ * it only as a shared library, so it is loaded when first needed, and costs other runs nothing. */
 #include "solvers/nonlinear/methods.h"
 
 #include <cminpack-1/cminpack.h>
@@ -8,6 +9,9 @@
 
 /* The method is dense. */
 enum { LARGEST_SIZE = 1000 };
+
+static const double huge_residual = 1e60; /* whose square cannot overflow a sum */
+static const double last_step = 1e-12;    /* relative; Newton's method confirms what it finds */
 
 typedef struct hybrid {
     bs_nonlinear *solver;
@@ -48,7 +52,8 @@ static int evaluate(void *data, int size, const double *x, double *residuals, do
     self->failed |= status == BS_FAILED;
     if (wanted == 2 || status == BS_FAILED) return status == BS_OK ? 0 : -1;
     for (int k = 0; k < size; k++)
-        residuals[k] = status == BS_OK ? fmax(-1e60, fmin(1e60, residuals[k])) : 1e60;
+        residuals[k] = status == BS_OK ? fmax(-huge_residual, fmin(huge_residual, residuals[k]))
+                                       : huge_residual;
     return 0;
 }
 
@@ -63,7 +68,7 @@ bs_status bs_hybrid(bs_nonlinear *solver, double *x) {
     double *jacobian = work + 7 * size;
     hybrid self = {solver, false};
     int evaluations = 0, jacobians = 0;
-    method(evaluate, &self, (int)size, x, work, jacobian, (int)size, 1e-12,
+    method(evaluate, &self, (int)size, x, work, jacobian, (int)size, last_step,
            (int)(10 * solver->iteration_limit), work + size, 1, 1, 0, &evaluations, &jacobians,
            jacobian + size * size, (int)triangle, work + 2 * size, work + 3 * size, work + 4 * size,
            work + 5 * size, work + 6 * size);

@@ -5,6 +5,11 @@
 
 #include <kinsol/kinsol.h>
 
+static const double huge_residual = 1e100; /* scaled; its square is still finite */
+/* Scaled; this ends the search, and the residuals' norm never does. */
+static const double last_step = 1e-12;
+static const double longest_step = 1e3; /* of each variable, scaled by 1 + |x| */
+
 typedef struct kinsol {
     bs_nonlinear *solver;
     SUNContext context;
@@ -29,7 +34,8 @@ static int residuals(N_Vector x, N_Vector result, void *data) {
     if (++self->evaluations > 50 * solver->iteration_limit) return -1;
     bs_status status = bs_residuals_at(solver, bs_vector_data(x), bs_vector_data(result));
     for (size_t k = 0; status == BS_OK && k < solver->size; k++)
-        if (fabs(bs_vector_data(result)[k] * bs_vector_data(self->residual_scale)[k]) > 1e100)
+        if (fabs(bs_vector_data(result)[k] * bs_vector_data(self->residual_scale)[k]) >
+            huge_residual)
             status = BS_RETRY;
     return code_of(self, status);
 }
@@ -77,8 +83,8 @@ static bool create(kinsol *self) {
     KINSetMaxSetupCalls(self->memory, 1);
     KINSetNumMaxIters(self->memory, solver->iteration_limit);
     KINSetFuncNormTol(self->memory, 1e-300);
-    KINSetScaledStepTol(self->memory, 1e-12);
-    KINSetMaxNewtonStep(self->memory, 1e3 * sqrt((double)solver->size));
+    KINSetScaledStepTol(self->memory, last_step);
+    KINSetMaxNewtonStep(self->memory, longest_step * sqrt((double)solver->size));
     return !bs_vector_ran_out(self->x);
 }
 

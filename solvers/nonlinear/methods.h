@@ -1,4 +1,5 @@
-/* The methods for r(x) = 0, and what they share. */
+/* The methods for r(x) = 0, and what they share. Each moves `x` in place. BS_RETRY means that it
+ * found no solution and another may be tried; BS_FAILED ends the search. */
 #pragma once
 
 #include "engine/linear/matrix.h"

@@ -1,6 +1,10 @@
 /* Newton's method, damped by the natural monotonicity test: a step is good if the correction that
  * the same Jacobian gives at its end is shorter. That does not depend on how residuals are scaled.
- */
+ *
+ *   step = -J^-1 r(x),  correction = -J^-1 r(x + damping * step)
+ *   contraction = |correction| / |step| <= 1 - least_progress * damping
+ *
+ * Deuflhard, Newton Methods for Nonlinear Problems (2004), chapter 3. */
 #include "engine/linear/kernels.h"
 #include "solvers/nonlinear/methods.h"
 
@@ -11,6 +15,16 @@ enum { COSTLY_FACTORS = 24 };
 #define KEEP_FACTORS 0.02 /* a contraction that a new Jacobian could hardly improve */
 #define LEAST_SHARE 1e-15 /* of a variable, that a damped step must still move it by */
 #define LEAST_STEP 1e-60
+
+static const double least_progress = 0.1;    /* the share of the promised decrease that must come */
+static const double fast_contraction = 0.1;  /* a step gains a digit */
+static const double sure_contraction = 0.25; /* up to which full steps are trusted to converge */
+/* A contraction beyond which halving the step is too little. */
+static const double overshoot = 100;
+static const double rounding_allowance = 16; /* times the estimated rounding of a residual */
+/* The same where dependent equations add up their errors. */
+static const double singular_allowance = 256;
+static const double resting_step = 1e-4; /* below which rounding may be all that moves x */
 
 bs_status bs_residuals_at(bs_nonlinear *solver, const double *x, double *residuals) {
     BS_TRY(solver->equations->residuals(solver->equations, x, residuals));
@@ -40,7 +54,7 @@ bool bs_newton_step(bs_nonlinear *solver, const double *residuals, double *step)
 bool bs_within_rounding(bs_nonlinear *solver, const double *x, const double *residuals) {
     double *bounds = solver->correction;
     solver->equations->rounding(solver->equations, x, bounds);
-    double allowance = solver->matrix.singular ? 256 : 16;
+    double allowance = solver->matrix.singular ? singular_allowance : rounding_allowance;
     for (size_t k = 0; k < solver->size; k++)
         if (!(fabs(residuals[k]) <= allowance * bounds[k])) return false;
     return true;
@@ -111,12 +125,12 @@ static bs_status try_step(newton_state *iteration) {
 }
 
 static bool is_progress(const newton_state *iteration) {
-    return iteration->contraction <= 1 - 0.1 * iteration->damping;
+    return iteration->contraction <= 1 - least_progress * iteration->damping;
 }
 
 static bs_status shorten_step(newton_state *iteration) {
     while (!is_progress(iteration)) {
-        bool overshoots = iteration->contraction > 100 && isfinite(iteration->contraction);
+        bool overshoots = iteration->contraction > overshoot && isfinite(iteration->contraction);
         iteration->damping *= overshoots ? 0.25 : 0.5;
         bs_nonlinear *solver = iteration->solver;
         if (bs_is_small_step(solver, solver->step, iteration->x, LEAST_SHARE / iteration->damping,
@@ -129,7 +143,7 @@ static bs_status shorten_step(newton_state *iteration) {
 
 static bool rests_on_rounding(const newton_state *iteration) {
     bs_nonlinear *solver = iteration->solver;
-    return bs_is_small_step(solver, solver->step, iteration->x, 1e-4, 1e-4) &&
+    return bs_is_small_step(solver, solver->step, iteration->x, resting_step, resting_step) &&
            bs_within_rounding(solver, iteration->x, solver->residuals);
 }
 
@@ -143,7 +157,8 @@ static bool accept(newton_state *iteration) {
     double enough = solver->size >= COSTLY_FACTORS
                         ? CONVERGED
                         : bs_smaller(1e-16 / iteration->contraction, CONVERGED);
-    if (iteration->damping != 1 || iteration->contraction > 0.1 || solver->matrix.singular ||
+    if (iteration->damping != 1 || iteration->contraction > fast_contraction ||
+        solver->matrix.singular ||
         !bs_is_small_step(solver, solver->correction, iteration->x, enough, solver->negligible))
         return false;
     /* A tiny value may be meant, as for a concentration whose logarithm is read. */
@@ -184,13 +199,14 @@ static bs_status iterate(newton_state *iteration, unsigned count, double *last_l
     BS_TRY(try_step(iteration));
     double length = largest_of(solver->step, solver->size);
     /* Towards a multiple root the steps only shrink by a constant factor. */
-    bool fades = length < *last_length && iteration->contraction > 0.1 &&
+    bool fades = length < *last_length && iteration->contraction > fast_contraction &&
                  iteration->contraction < 1 && !solver->matrix.singular &&
                  length <= 100 * solver->negligible;
     *last_length = length;
-    *done = fades || (!(iteration->contraction <= 0.1) && rests_on_rounding(iteration));
+    *done =
+        fades || (!(iteration->contraction <= fast_contraction) && rests_on_rounding(iteration));
     if (*done) return BS_OK;
-    if (!(iteration->contraction <= 0.25) && !iteration->sifts &&
+    if (!(iteration->contraction <= sure_contraction) && !iteration->sifts &&
         sift(iteration, x, solver->residuals)) {
         iteration->sifts = true;
         *done = largest_of(solver->residuals, solver->size) == 0;
@@ -198,7 +214,8 @@ static bs_status iterate(newton_state *iteration, unsigned count, double *last_l
         if (!bs_newton_step(solver, solver->residuals, solver->step)) return BS_RETRY;
         BS_TRY(try_step(iteration));
     }
-    if (iteration->mode == BS_NEWTON_NEARBY && !(iteration->contraction <= 0.25)) return BS_RETRY;
+    if (iteration->mode == BS_NEWTON_NEARBY && !(iteration->contraction <= sure_contraction))
+        return BS_RETRY;
     BS_TRY(shorten_step(iteration));
     *done = accept(iteration);
     return BS_OK;
@@ -214,7 +231,7 @@ bs_status bs_newton(bs_nonlinear *solver, bs_newton_mode mode, double *x) {
     BS_TRY(bs_residuals_at(solver, x, solver->residuals));
     for (unsigned count = 0; count < solver->iteration_limit; count++) {
         if (reuse && matrix->factored && matrix->status == BS_OK && !matrix->singular)
-            BS_TRY(iterate_simplified(&iteration, costly ? 0.1 : KEEP_FACTORS, &done));
+            BS_TRY(iterate_simplified(&iteration, costly ? fast_contraction : KEEP_FACTORS, &done));
         if (done || largest_of(solver->residuals, solver->size) == 0) return BS_OK;
         if (reuse && costly && rests_on_rounding(&iteration)) return BS_OK;
         BS_TRY(iterate(&iteration, count, &last_length, &done));

@@ -1,3 +1,4 @@
+/* How the command sets up the C library's allocator. */
 #pragma once
 
 /* Makes memory cheaper to get for the rest of the process. Call it first. */
