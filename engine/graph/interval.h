@@ -34,3 +34,9 @@ double bs_step_value(unsigned op, const bs_table *table, double argument);
 bs_interval bs_step_range(unsigned op, const bs_table *table, double held);
 /* The boundary at which a rising or a falling argument next leaves `held`, or NaN if none does. */
 double bs_step_boundary(unsigned op, const bs_table *table, double held, bool rising);
+
+/* How far an argument is from the nearest one at which the relation changes. */
+static inline double bs_boundary_distance(const bs_system *system, const bs_relation *relation,
+                                          double argument) {
+    return bs_break_distance(relation->op, bs_relation_table(system, relation), argument, 0);
+}

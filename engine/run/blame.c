@@ -99,34 +99,19 @@ void bs_culprit_find(bs_run *run, uint32_t slot, bs_id node, uint32_t fallback) 
     bs_forget_retry(run);
 }
 
-static const char *function_name(unsigned op) {
-    switch (op) {
-    case BS_SQRT: return "sqrt";
-    case BS_EXP: return "exp";
-    case BS_LOG: return "log";
-    case BS_LOG10: return "log10";
-    case BS_ASIN: return "asin";
-    case BS_ACOS: return "acos";
-    case BS_SINH: return "sinh";
-    case BS_COSH: return "cosh";
-    default: return NULL;
-    }
-}
-
 static void explain(const bs_run *run, const source *found, bs_error *text) {
     const char *result = isnan(found->value) ? "not a number" : "infinite";
-    const char *symbol = found->op == BS_DIVIDE     ? "/"
-                         : found->op == BS_POWER    ? "^"
-                         : found->op == BS_MULTIPLY ? "*"
-                                                    : NULL;
+    const bs_operator_info *info = bs_operator_info_of(found->op);
+    bool is_telling =
+        bs_has_trait(found->op, BS_HAS_EDGE | BS_HAS_POLE | BS_IS_EXPONENTIAL | BS_IS_PRODUCT);
     if (found->state != BS_NONE)
         bs_fail(text, "the state '%s' is %s",
                 bs_label_path(run->model, run->system->states.items[found->state].label).text,
                 result);
-    else if (function_name(found->op))
-        bs_fail(text, "%s(%g) is %s", function_name(found->op), found->operands[0], result);
-    else if (symbol)
-        bs_fail(text, "%g %s %g is %s", found->operands[0], symbol, found->operands[1], result);
+    else if (is_telling && bs_is_function(info))
+        bs_fail(text, "%s(%g) is %s", info->name, found->operands[0], result);
+    else if (is_telling)
+        bs_fail(text, "%g %s %g is %s", found->operands[0], info->name, found->operands[1], result);
     else bs_fail(text, "it gives a value that is %s", result);
 }
 

@@ -31,7 +31,7 @@ static bool excuse_false_start(bs_time_loop *loop, uint32_t index, double time) 
     double first = 0, drift = 0, beyond = 0, outward = 0;
     bs_crossings_probe(loop->crossings, index, span->start, &first, &drift);
     if (!(fabs(drift) * (span->end - span->start) < slow * tolerance) ||
-        bs_boundary_distance(&run->system->graph, relation, first) > near * tolerance)
+        bs_boundary_distance(run->system, relation, first) > near * tolerance)
         return false;
     bs_crossings_probe(loop->crossings, index, time, &beyond, &outward);
     outward = (outward > 0) - (outward < 0);

@@ -16,8 +16,7 @@ void bs_crawl_reset(bs_crawl *crawl, double time) {
 }
 
 static bool is_switch(const bs_node *node) {
-    return node->level == BS_LEVEL_CONTINUOUS &&
-           (node->op == BS_LESS || node->op == BS_LESS_EQUAL || node->op == BS_SIGN);
+    return node->level == BS_LEVEL_CONTINUOUS && bs_has_trait(node->op, BS_IS_SWITCH);
 }
 
 /* Those that the derivatives still evaluate between events. With no memory, none is watched. */
@@ -47,7 +46,7 @@ static uint32_t follow_switches(bs_crawl *crawl, const bs_settings *settings) {
     for (uint32_t k = 0; k < crawl->program.root_count; k++) {
         const bs_node *node = &crawl->program.nodes[crawl->program.roots[k]];
         double left = crawl->values[node->a], gap = left;
-        if (node->op != BS_SIGN) gap -= crawl->values[node->b];
+        if (bs_has_trait(node->op, BS_COMPARES)) gap -= crawl->values[node->b];
         double near = NEAR * (settings->atol + settings->rtol * fabs(left));
         crawl->switches[k].strayed |= !(fabs(gap) <= near);
         /* Only the solver's trial points may cross, so a zigzag beside the boundary counts too. */

@@ -2,6 +2,7 @@
  * file that changes it; the others only read. Nothing outside this folder includes this. */
 #pragma once
 
+#include "engine/graph/interval.h"
 #include "engine/run/master.h"
 
 #include <stdatomic.h>
@@ -267,8 +268,6 @@ void bs_schedule_transfer(bs_run *run, bs_archive *archive);
 
 /* ---- pileup.c ---- */
 
-/* How far an argument is from the nearest one at which the relation changes. */
-double bs_boundary_distance(const bs_graph *graph, const bs_relation *relation, double argument);
 /* How far a condition may stray before that means anything. */
 double bs_pileup_tolerance(const bs_settings *settings);
 struct bs_pileup *bs_pileup_new(bs_run *run);

@@ -109,18 +109,6 @@ static bool feeds_reset(const bs_run *run, uint32_t relation) {
     return run->plan->feeds[run->system->states.count + slot] & BS_FEEDS_RESET;
 }
 
-double bs_boundary_distance(const bs_graph *graph, const bs_relation *relation, double argument) {
-    if (relation->op == BS_OP_SEGMENT) {
-        bs_table table = graph->tables.items[relation->table];
-        double index = bs_table_segment(table, argument);
-        return fmin(fabs(argument - bs_table_fetch(table, index - 1)),
-                    fabs(argument - bs_table_fetch(table, index)));
-    }
-    if (relation->op == BS_ROUND) argument -= 0.5;
-    bool repeats = relation->op >= BS_FLOOR && relation->op <= BS_ROUND;
-    return fabs(repeats ? argument - round(argument) : argument);
-}
-
 /* How a relation that has just changed moves on from its boundary. */
 typedef struct motion {
     double argument;
@@ -133,11 +121,11 @@ static bool find_motion(const bs_run *run, uint32_t index, motion *found) {
     const bs_relation *relation = &run->system->relations.items[index];
     double change = run->values.discretes[relation->slot] - run->rounds.earlier[index], slope = 0;
     if (relation->scale || !(fabs(change) > 0)) return false;
-    bool falls = relation->op == BS_LESS || relation->op == BS_LESS_EQUAL;
+    bool falls = bs_has_trait(relation->op, BS_COMPARES);
     found->direction = (change > 0) != falls ? 1 : -1;
     probe(run, index, &found->argument, &slope);
     found->onward = slope * found->direction;
-    double distance = bs_boundary_distance(&run->system->graph, relation, found->argument);
+    double distance = bs_boundary_distance(run->system, relation, found->argument);
     double reach = DRIFT_SLACKS * bs_time_slack(run->frame.time) * (1 + fabs(slope));
     return distance <= fmax(bs_pileup_tolerance(&run->settings), least_nearness) + reach;
 }

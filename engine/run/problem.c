@@ -179,8 +179,7 @@ bs_status bs_problem_explain(bs_run_problem *self, bs_status status, bs_error *e
     bs_run *run = self->run;
     if (self->failure.status != BS_OK) return take_failure(self, error);
     if (run->values.fault.status == BS_FAILED) return bs_run_report_fault(run, error);
-    if (status == BS_INVALID || !error) return status == BS_INVALID ? BS_INVALID : BS_FAILED;
-    if (strstr(error->message, "out of memory") == error->message) return BS_FAILED;
+    if (status != BS_RETRY || !error) return status == BS_INVALID ? BS_INVALID : BS_FAILED;
     bs_error reason = *error;
     if (self->bad_time >= run->frame.time)
         BS_TRY(check_at(self, frame_at(self, self->bad_time, self->bad_states), error));
@@ -195,4 +194,9 @@ bs_status bs_problem_explain(bs_run_problem *self, bs_status status, bs_error *e
         "changes at %g a second, so see whether it runs away or jumps there",
         run->statistics.solver, reason.message[0] ? reason.message : "no step succeeds",
         bs_label_path(run->model, label).text, run->values.states[state], self->rates[state]);
+}
+
+bs_status bs_problem_give_up(bs_run_problem *self, const char *reason, bs_error *error) {
+    bs_fail(error, "%s", reason);
+    return bs_problem_explain(self, BS_RETRY, error);
 }

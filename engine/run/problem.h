@@ -24,5 +24,8 @@ void bs_problem_free(bs_run_problem *self);
 void bs_problem_start(bs_run_problem *self);
 /* Fills `rates` at the run's frame, and fails naming the block if one is not finite. */
 bs_status bs_problem_check(bs_run_problem *self, bs_error *error);
-/* Turns the solver's failure into the run's. The frame is where the solver last got to. */
+/* Turns the solver's failure, or its giving up (BS_RETRY), into the run's failure. The frame is
+ * where the solver last got to. */
 bs_status bs_problem_explain(bs_run_problem *self, bs_status status, bs_error *error);
+/* The same for a reason of the engine's own. */
+bs_status bs_problem_give_up(bs_run_problem *self, const char *reason, bs_error *error);

@@ -57,23 +57,6 @@ static void wind_clock(bs_schedule *schedule, uint32_t index, double now, bool w
     set_time(schedule, index, tick_time(clock));
 }
 
-/* The argument at which a relation next leaves its held value, or NaN. */
-static double next_boundary(const bs_run *run, const bs_relation *relation, bool rising) {
-    double held = run->values.discretes[relation->slot];
-    switch (relation->op) {
-    case BS_SIGN: return (rising ? held < 1 : held > -1) ? 0 : NAN;
-    case BS_FLOOR: return rising ? held + 1 : held;
-    case BS_CEIL: return rising ? held : held - 1;
-    case BS_ROUND: return rising ? held + 0.5 : held - 0.5;
-    case BS_OP_SEGMENT: {
-        bs_table table = run->system->graph.tables.items[relation->table];
-        double index = rising ? held : held - 1;
-        return index >= 0 && index < (double)table.count ? table.values[(size_t)index] : NAN;
-    }
-    default: return held == (rising ? 1 : 0) ? 0 : NAN;
-    }
-}
-
 static uint32_t timer_of(const bs_run *run, uint32_t relation) {
     return (uint32_t)run->plan->clock_count + run->plan->timers[relation];
 }
@@ -81,7 +64,9 @@ static uint32_t timer_of(const bs_run *run, uint32_t relation) {
 void bs_schedule_relation(bs_run *run, uint32_t relation) {
     uint32_t index = timer_of(run, relation);
     const timer *entry = &run->schedule->timers[index];
-    double boundary = next_boundary(run, &run->system->relations.items[relation], entry->scale > 0);
+    const bs_relation *found = &run->system->relations.items[relation];
+    double boundary = bs_step_boundary(found->op, bs_relation_table(run->system, found),
+                                       run->values.discretes[found->slot], entry->scale > 0);
     double time = entry->origin + boundary * entry->scale, now = run->frame.time;
     /* If rounding has kept it from changing on time, look again just afterwards. */
     if (!isfinite(time) || entry->scale == 0) time = INFINITY;

@@ -21,8 +21,8 @@ static bool is_on_boundary(const bs_run *run, const bs_latch_move *move) {
     const bs_system *system = run->system;
     uint32_t relation = bs_latch_relation(system, run->plan, move->latch);
     return relation != BS_NONE &&
-           bs_boundary_distance(&system->graph, &system->relations.items[relation],
-                                move->argument) <= run->settings.atol + run->settings.rtol;
+           bs_boundary_distance(system, &system->relations.items[relation], move->argument) <=
+               run->settings.atol + run->settings.rtol;
 }
 
 /* Makes up to `most` of the moves, and returns how many. */

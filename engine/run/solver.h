@@ -76,7 +76,8 @@ struct bs_solver_type {
      * a Jacobian. `states` is never the solver's own array. */
     bs_status (*restart)(void *self, double time, const double *states, bs_error *error);
     /* One accepted step. It ends at `limit` exactly or before it, and evaluates nothing later.
-     * `limit` may be only a few roundings away. */
+     * `limit` may be only a few roundings away. BS_RETRY: the method gives up, and says why;
+     * another might go on. Any other failure is final. */
     bs_status (*step)(void *self, double limit, double *reached, bs_error *error);
     /* [size] at the end of the last step. */
     const double *(*states)(void *self);

@@ -11,7 +11,7 @@ bs_status bs_span_go_to(bs_time_loop *loop, double time, bs_error *error) {
         return BS_OK;
     }
     if (loop->type->interpolate(loop->solver, time, states) == BS_OK) return BS_OK;
-    return bs_problem_explain(&loop->ode, bs_fail(error, "it cannot interpolate its step"), error);
+    return bs_problem_give_up(&loop->ode, "it cannot interpolate its step", error);
 }
 
 /* An interpolant that is anchored at the step's end loses in rounding what moves just after its

@@ -47,7 +47,8 @@ static bs_status step_solver(bs_time_loop *loop, double limit, double *reached, 
         bool idle = *reached < limit && !bs_is_earlier(from, *reached);
         loop->idle_steps = idle ? loop->idle_steps + 1 : 0;
         if (loop->idle_steps < MOST_IDLE_STEPS) return BS_OK;
-        status = bs_fail(error, "its steps have become too short for time to show them");
+        bs_fail(error, "its steps have become too short for time to show them");
+        status = BS_RETRY;
     }
     if (loop->holding == BS_HOLDS_TIME)
         memcpy(run->values.states, loop->type->states(loop->solver),
@@ -93,7 +94,8 @@ static bs_status step(bs_time_loop *loop, double limit, bs_error *error) {
     if (!loop->crossings || reached == from ||
         bs_crossings_load(loop->crossings, &loop->span) == BS_OK)
         return BS_OK;
-    return give_up(loop, bs_fail(error, "it cannot interpolate its step"), error);
+    bs_fail(error, "it cannot interpolate its step");
+    return give_up(loop, BS_RETRY, error);
 }
 
 /* ---- Locate ---- */

@@ -37,12 +37,11 @@ static bs_status change(bs_automatic *self, bs_contender *next, bs_error *error)
     return begin_turn(self, next, states(self), error);
 }
 
-/* After a step has failed. Only a method that gives up names a state; other faults are final. */
+/* After a method has given up. */
 static bs_status fall_back(bs_automatic *self, double limit, double *reached, bs_error *error) {
     const bs_contender *failed = self->current;
-    bs_status status = BS_FAILED;
-    for (bs_contender *each = self->contenders; each < self->end && status != BS_OK; each++) {
-        if (!self->may_change || self->problem->worst_state == BS_NONE) break;
+    bs_status status = BS_RETRY;
+    for (bs_contender *each = self->contenders; each < self->end && status == BS_RETRY; each++) {
         if (!each->row->is_fallback || each == failed) continue;
         self->problem->worst_state = BS_NONE;
         BS_TRY(change(self, each, error));
@@ -98,8 +97,9 @@ static bs_status step(void *solver, double limit, double *reached, bs_error *err
 
     bool has_changed = self->began > self->first_time;
     if (has_changed) self->problem->statistics->linear_solver = self->current->linear_solver;
-    if (self->type->step(self->solver, limit, reached, error) != BS_OK)
-        BS_TRY(fall_back(self, limit, reached, error));
+    bs_status status = self->type->step(self->solver, limit, reached, error);
+    if (status == BS_RETRY && self->may_change) status = fall_back(self, limit, reached, error);
+    BS_TRY(status);
 
     self->last_step = *reached - self->time;
     self->time = *reached;

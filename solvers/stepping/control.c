@@ -77,5 +77,6 @@ bs_status bs_step_fail(bs_error *error, bs_step_failure failure) {
         [BS_STEP_BELOW_ROUNDING] = "the tolerances ask for more digits than a double has; raise "
                                    "'rtol' or 'atol'",
     };
-    return bs_fail(error, "%s", reasons[failure]);
+    bs_fail(error, "%s", reasons[failure]);
+    return BS_RETRY;
 }

@@ -55,4 +55,5 @@ typedef enum bs_step_failure {
     BS_STEP_BELOW_ROUNDING
 } bs_step_failure;
 
+/* Puts the reason in `error`, and returns BS_RETRY. */
 bs_status bs_step_fail(bs_error *error, bs_step_failure failure);
