@@ -712,8 +712,9 @@ BS_API bs_report *bs_compare(const char *result, const char *reference,
                              const bs_compare_options *options, bs_error *error);
 
 /* Estimates the errors of a finished run, which recorded `result`. It tightens the tolerances of
- * `again`, a new run of the same problem under another solver, and simulates that. The one case is
- * BS_MISMATCHED if the second run fails, or has other events. */
+ * `again`, a new run of the same problem, and simulates that. Unless `again` has been given another
+ * solver than `run`, it gets one of another family. The one case is BS_MISMATCHED if the second run
+ * fails, or has other events. */
 BS_API bs_report *bs_verify(const bs_run *run, const bs_result *result, bs_run *again,
                             bs_error *error);
 

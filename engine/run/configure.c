@@ -7,8 +7,7 @@
 
 static bs_status configure(const bs_run *run, bs_arena *arena, const char *key, const char *text,
                            bs_value **simulation, bs_error *error) {
-    const bs_value *latest = run->configuration.simulation;
-    *simulation = bs_value_copy(arena, latest ? latest : run->settings.all);
+    *simulation = bs_value_copy(arena, bs_run_next_settings(run));
     bs_value *value = bs_json_or_text(arena, text);
     if (!*simulation || !value) return bs_out_of_memory(error);
     BS_TRY(bs_value_evaluate(value, error));
@@ -32,6 +31,10 @@ bs_status bs_run_configure_number(bs_run *run, const char *key, double value, bs
     char text[BS_NUMBER_SIZE];
     bs_format_number(value, text);
     return bs_run_configure(run, key, text, error);
+}
+
+const bs_value *bs_run_next_settings(const bs_run *run) {
+    return run->configuration.simulation ? run->configuration.simulation : run->settings.all;
 }
 
 void bs_run_economize(bs_run *run, bs_economy economy) { run->configuration.economy = economy; }

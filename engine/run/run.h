@@ -37,6 +37,8 @@ typedef struct bs_economy {
 
 void bs_run_economize(bs_run *run, bs_economy economy);
 
+/* `simulation`, as the next start will read it. */
+const bs_value *bs_run_next_settings(const bs_run *run);
 bs_status bs_run_configure_number(bs_run *run, const char *key, double value, bs_error *error);
 
 /* These set a value by its index, and cause no event. */

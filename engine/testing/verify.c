@@ -1,6 +1,7 @@
 /* Estimating a run's errors from a second, more accurate one. */
 #include "engine/results/memory.h"
 #include "engine/run/run.h"
+#include "engine/run/solver.h"
 #include "engine/testing/tube.h"
 
 #include <math.h>
@@ -17,6 +18,27 @@ static const double tightening = 1e-3, loosest_rtol = 1e-8, tightest_rtol = 1e-1
 static const double cosim_tightening = 0.1; /* less, since its cost grows in proportion */
 /* An event that moves by this share of the run would show in a plot. */
 static const double noticeable_share = 1e-4;
+
+/* The first in the catalog that is of another family, and copes with all that `used` may have. */
+static const bs_solver_type *witness_for(const bs_solver_type *used) {
+    const bs_solver_type *each = NULL;
+    for (size_t k = 0; (each = bs_solver_at(k)); k++)
+        if (each->is_witness && each->family != used->family &&
+            each->handles_stiffness >= used->handles_stiffness)
+            break;
+    return each;
+}
+
+/* A solver that the caller has chosen for the second run stands. */
+static bs_status choose_witness(const bs_run *run, bs_run *again, bs_error *error) {
+    const bs_solver_type *asked = bs_run_host(run)->settings->solver, *used = asked;
+    const bs_value *chosen = bs_value_member(bs_run_next_settings(again), "solver");
+    if (!bs_same_word(chosen ? chosen->text : bs_solver_at(0)->name, asked->name)) return BS_OK;
+    for (size_t k = 0; bs_solver_at(k); k++)
+        if (strcmp(bs_solver_at(k)->name, bs_run_statistics(run)->solver) == 0)
+            used = bs_solver_at(k);
+    return bs_run_configure(again, "solver", witness_for(used)->name, error);
+}
 
 static bs_status tighten(const bs_run *run, bs_run *again, bs_error *error) {
     const bs_settings *settings = bs_run_host(run)->settings;
@@ -212,8 +234,8 @@ bs_report *bs_verify(const bs_run *run, const bs_result *result, bs_run *again, 
     bs_error failure = {0};
     bs_case_begin(report, "");
     bs_result *better = bs_result_attach(again, &failure);
-    if (better && tighten(run, again, &failure) == BS_OK &&
-        bs_run_simulate(again, &failure) == BS_OK)
+    if (better && choose_witness(run, again, &failure) == BS_OK &&
+        tighten(run, again, &failure) == BS_OK && bs_run_simulate(again, &failure) == BS_OK)
         compare_runs(report, run, result, again, better);
     else
         bs_say(report, BS_MISMATCHED, BS_NOWHERE,

@@ -226,15 +226,18 @@ def test_compare_reads_mat(command):
     assert "3 signals" in command("compare", "a.mat", "b.csv", "--tolerance", 0).stdout
 
 
-@pytest.mark.parametrize("solver", ["cvode", "adams", "dopri5", "euler"])
-def test_verify_estimates_the_true_error(command, solver):
+@pytest.mark.parametrize(
+    ("solver", "witness"),
+    [("cvode", "radau"), ("adams", "dopri5"), ("dopri5", "cvode"), ("euler", "cvode")],
+)
+def test_verify_estimates_the_true_error(command, solver, witness):
     options = ["--solver", solver, "--stop", 20, "--rtol", 1e-4, "--step", 1e-3]
     said = command("run", "model.json", "--verify", "-o", "x.csv", *options).stderr
     true = max(abs(float(x) - math.cos(float(t))) for t, x in command.rows("x.csv")[1:])
     error, _, _, digits = re.search(r"^ +x +(.*)", said, re.MULTILINE).group(1).split()
     assert float(error) == pytest.approx(true, rel=0.1)
     assert int(digits) == math.floor(-math.log10(true))
-    assert f"against {solver}" not in said
+    assert f"{solver}, verified against {witness}" in said
 
 
 def test_verify_reports_events_that_move_or_vanish(command):
