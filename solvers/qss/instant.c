@@ -3,6 +3,7 @@
  *
  * What reads a jump's earlier value is fleeting: it has one form between events, which the lists
  * and the local programs keep, and another during an instant, which is evaluated when wanted. */
+#include "engine/support/sort.h"
 #include "solvers/qss/simulator.h"
 
 #include <stdlib.h>
@@ -147,13 +148,8 @@ static void follow_jumps(bs_qss *self) {
 
 /* ---- Latches ---- */
 
-static int by_index(const void *left, const void *right) {
-    uint32_t a = *(const uint32_t *)left, b = *(const uint32_t *)right;
-    return (a > b) - (a < b);
-}
-
 static void sort(bs_worklist *list) {
-    if (list->count > 1) qsort(list->items, list->count, sizeof *list->items, by_index);
+    if (list->count > 1) qsort(list->items, list->count, sizeof *list->items, bs_compare_indices);
 }
 
 static size_t find_moves(void *data, bs_latch_move *moves) {

@@ -14,8 +14,8 @@ static void check_against_a_scan(size_t count, bool in_order) {
     bs_heap_clear(&heap);
     for (size_t k = 0; k < count; k++) times[k] = INFINITY;
     for (uint64_t change = 0; change < CHANGES; change++) {
-        uint32_t item =
-            change % 2 ? bs_heap_first(&heap) % count : bs_random_bits(1, change) % count;
+        uint32_t item = bs_hash_slot(bs_random_bits(1, change), count);
+        if (change % 2 && bs_heap_first_time(&heap) < INFINITY) item = bs_heap_first(&heap);
         times[item] = choices[bs_random_bits(2, change) % BS_COUNT(choices)];
         (in_order ? bs_heap_set_in_order : bs_heap_set)(&heap, item, times[item]);
         uint32_t first = 0;
