@@ -7,6 +7,9 @@
 #include "engine/build/build.h"
 #include "engine/build/builder.h"
 
+/* An index or a count that is this close to a whole number has only been rounded on the way. */
+#define BS_NEARLY_WHOLE 1e-9
+
 /* A value in a formula. Numbers stay out of the graph until something needs their node. */
 typedef struct bs_term {
     bs_signal signal;

@@ -23,7 +23,7 @@ double bs_term_number(bs_builder *builder, bs_term term, const char *what) {
 /* From 0, or BS_NONE after a refusal. */
 static uint32_t index_within(bs_builder *builder, bs_term term, size_t count, const char *name) {
     double given = bs_term_number(builder, term, "an index"), index = nearbyint(given);
-    if (!(fabs(given - index) <= 1e-9))
+    if (!(fabs(given - index) <= BS_NEARLY_WHOLE))
         bs_refuse(builder, "the index %.12g is not a whole number; round it with floor()", given);
     else if (index >= 1 && index <= (double)count) return (uint32_t)index - 1;
     else if (name)

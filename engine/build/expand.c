@@ -3,6 +3,8 @@
 
 /* A longer list is data, such as a table, and not worth a name for each element. */
 enum { WIDEST_TUNABLE = 1000 };
+/* The limit on blocks also limits ports, to this many times as many. */
+enum { PORTS_PER_BLOCK = 10 };
 
 static bool is_listed(const char *const *names, const char *name) {
     while (names && *names && strcmp(*names, name) != 0) names++;
@@ -42,7 +44,7 @@ static size_t count_copies(bs_builder *builder, const bs_definition *block) {
         given = bs_term_number(builder, bs_evaluate(builder, block->count, NULL), "'count'");
     double count = nearbyint(given);
     bs_place place = block->count ? block->count->place : block->place;
-    if (!(fabs(given - count) <= 1e-9 && count >= 0))
+    if (!(fabs(given - count) <= BS_NEARLY_WHOLE && count >= 0))
         bs_refuse_at(builder, place, "the count of '%s' is %.12g; it must be a whole number from 0",
                      block->name, given);
     else if ((double)used + count > fmin((double)limit + 1, INT32_MAX))
@@ -59,7 +61,7 @@ static size_t count_copies(bs_builder *builder, const bs_definition *block) {
 static void add_instances(bs_builder *builder, const bs_definition *block, size_t count) {
     bs_model *model = builder->model;
     size_t ports = block->outputs->count + (block->composite ? block->inputs->count : 0);
-    if ((model->ports.count + count * ports) / 10 > model->limits.blocks)
+    if ((model->ports.count + count * ports) / PORTS_PER_BLOCK > model->limits.blocks)
         bs_refuse_at(builder, block->place,
                      "with '%s', the model has more ports than the limit "
                      "allows; raise it with --max-blocks",

@@ -2,6 +2,7 @@
 #include "engine/build/building.h"
 #include "engine/support/hash.h"
 
+/* The limit on blocks also limits operations, to this many times as many. */
 enum { OPERATIONS_PER_BLOCK = 10 };
 
 bool bs_check_room(bs_builder *builder, size_t width) {

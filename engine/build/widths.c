@@ -4,7 +4,10 @@
 
 #include <stdlib.h>
 
+/* A port whose width changes more often than this is taken never to settle. */
 enum { MOST_CHANGES = 40 };
+/* The limit on blocks also limits the readings of ports, to this many times as many. */
+enum { READINGS_PER_BLOCK = 20 };
 enum { TRIED = 1, QUEUED = 2 };
 
 typedef struct reading {
@@ -24,7 +27,7 @@ void bs_inference_read(bs_builder *builder, uint32_t port) {
     bs_inference *inference = builder->inference;
     if (inference->progress[inference->task] & TRIED) return;
     reading entry = {inference->task, inference->first_reading[port]};
-    if (inference->readings.count / 20 > builder->model->limits.blocks) {
+    if (inference->readings.count / READINGS_PER_BLOCK > builder->model->limits.blocks) {
         bs_check_room(builder, SIZE_MAX);
         return;
     }

@@ -8,6 +8,14 @@
 
 /* A stretch is this many times as long as the usual gap between crossings, or as the last one. */
 #define STRETCH 4
+/* The shortest stretch, as a part of the search, so that a burst of crossings is soon forgotten. */
+#define SHORTEST_STRETCH 0x1p-16
+/* The usual gap is a moving average with this weight on the latest. Before that, it is cut to this
+ * many times the latest, so that it falls quickly. */
+#define LATEST_WEIGHT 0.25
+#define FASTEST_FALL 16
+/* A probe's window is at least this part of the time, which is 4,096 of its roundings. */
+#define LEAST_PROBE 0x1p-40
 /* The part of the span over which an opaque argument is fitted for its slope. */
 #define PROBE_PART 1e-4
 
@@ -129,7 +137,7 @@ static void search_stretch(bs_crossings *search, double from, double *horizon) {
 static double search_stretches(bs_crossings *search, double from, double to) {
     double reached = from, length = search->plan->watch_count > 1 ? search->pace : INFINITY;
     while (reached < to && !search->found.count) {
-        length = fmax(STRETCH * length, (to - from) * 0x1p-16);
+        length = fmax(STRETCH * length, (to - from) * SHORTEST_STRETCH);
         double start = reached;
         reached = fmin(start + length, to);
         search_stretch(search, start, &reached);
@@ -137,7 +145,10 @@ static double search_stretches(bs_crossings *search, double from, double to) {
     double gap = reached - from;
     if (!search->found.count) search->pace += gap;
     else
-        search->pace = isinf(search->pace) ? gap : 0.75 * fmin(search->pace, 16 * gap) + 0.25 * gap;
+        search->pace = isinf(search->pace)
+                           ? gap
+                           : (1 - LATEST_WEIGHT) * fmin(search->pace, FASTEST_FALL * gap) +
+                                 LATEST_WEIGHT * gap;
     return reached;
 }
 
@@ -230,6 +241,6 @@ void bs_crossings_probe_frame(bs_crossings *search, uint32_t relation, const dou
                               double *argument, double *slope) {
     static const double no_states = 0;
     double time = search->frame->time, length = search->end - search->start;
-    double window = fmax(PROBE_PART * (length > 0 ? length : PROBE_PART), 0x1p-40 * fabs(time));
+    double window = fmax(PROBE_PART * (length > 0 ? length : PROBE_PART), LEAST_PROBE * fabs(time));
     probe(search, relation, time, window, rates ? rates : &no_states, argument, slope);
 }

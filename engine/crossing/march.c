@@ -9,6 +9,11 @@
 #define FINEST_PART 0x1p-70
 /* Where nothing can be bounded, steps grow to this part of the span: plain sampling. */
 #define COARSEST_PART (1.0 / 64)
+/* Each step that has to be forced is longer by this factor, so that a singular point is passed in
+ * few steps, but closely. */
+#define FORCED_GROWTH 1.125
+/* The next window is this many times the last step, and shrinks by no more than the other. */
+enum { WINDOW_GROWTH = 3, WINDOW_FALL = 4 };
 
 typedef struct march {
     bs_crossings *search;
@@ -159,8 +164,9 @@ void bs_search_march(bs_crossings *search, uint32_t watch, double from, double *
         bool forced = part < 1 && step < least_step;
         double next = part == 1 ? end : fmin(time + (forced ? least_step : step), end);
         time = next > time ? next : nextafter(time, INFINITY);
-        least_step = forced ? fmin(1.125 * least_step, COARSEST_PART * length) : least_step / 2;
-        window = fmax(3 * step, window / 4);
+        least_step =
+            forced ? fmin(FORCED_GROWTH * least_step, COARSEST_PART * length) : least_step / 2;
+        window = fmax(WINDOW_GROWTH * step, window / WINDOW_FALL);
     }
     if (time == *horizon && time > from) check_horizon(&self, before);
 }

@@ -88,6 +88,7 @@ typedef struct chain {
     unsigned length; /* with every branch written out */
 } chain;
 
+/* A chain is walked whenever its watch is aimed, so a longer one is screened as a whole. */
 enum { LONGEST_CHAIN = 16 };
 
 static bool moves(const bs_program *program, bs_id id) {

@@ -5,7 +5,10 @@
 #include <stdbool.h>
 #include <string.h>
 
+/* Of Newton's method, which halves the bracket where it would leave it. It converges quadratically,
+ * so a correction this small leaves only rounding. */
 enum { MOST_ITERATIONS = 200 };
+#define CONVERGED 1e-12
 
 /* terms[0] is positive. The form that cancels nothing is used on each side. */
 static double quadratic_root(const double *terms, unsigned degree) {
@@ -30,7 +33,7 @@ static double refine_root(const double *terms, unsigned degree, double low, doub
         if (value < 0) high = at;
         else low = at;
         double next = at - value / slope;
-        if (fabs(next - at) <= 1e-12 * at) return next;
+        if (fabs(next - at) <= CONVERGED * at) return next;
         if (!(next > low && next < high)) next = 0.5 * (low + high);
         if (high - low <= 4 * DBL_EPSILON * high) break;
         at = next;
@@ -38,7 +41,9 @@ static double refine_root(const double *terms, unsigned degree, double low, doub
     return low;
 }
 
-/* The Bernstein coefficients on [low, low + width], which enclose the polynomial there. */
+/* The Bernstein coefficients on [low, low + width], which enclose the polynomial there: b_k = the
+ * sum over j <= k of C(k, j) / C(n, j) a_j, where a_j are its terms on that interval. Farouki, "The
+ * Bernstein polynomial basis: a centennial retrospective", 2012. */
 static void to_bernstein(const double *terms, unsigned degree, double low, double width,
                          double *points) {
     memcpy(points, terms, (degree + 1) * sizeof *points);

@@ -1,4 +1,5 @@
-/* Polynomials on [0, 1], lowest power first. */
+/* Polynomials on [0, 1], lowest power first. The crossing search relies on one promise: the first
+ * place at which a polynomial turns negative is never passed over. */
 #pragma once
 
 #include <math.h>

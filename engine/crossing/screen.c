@@ -20,7 +20,8 @@ double bs_search_state(const bs_crossings *search, size_t state, double time) {
     return value;
 }
 
-/* How far a unit term of degree k can take a polynomial from its chord, rounding included. */
+/* How far a unit term of degree k can take a polynomial from its chord, rounding included. The
+ * error of linear interpolation is at most max |p''| width^2 / 8. */
 static double bulge(size_t k, double width) {
     return (double)(k * (k - 1)) * width * width / 8 + (double)(4 * k) * DBL_EPSILON;
 }

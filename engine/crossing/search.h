@@ -1,4 +1,5 @@
-/* What the files of the search share. A watch is an untimed relation. */
+/* What the files of the search share. A watch is an untimed relation. The screen may let through a
+ * watch that does not change, but never drops one that does; the march then decides. */
 #pragma once
 
 #include "engine/crossing/crossing.h"

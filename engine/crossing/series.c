@@ -97,13 +97,15 @@ double bs_series_reach(const bs_series *series, unsigned order, bs_interval rang
 }
 
 bool bs_series_has_left(const bs_series *series, bs_interval range, double windows) {
+    enum { CLEARLY = 16 };    /* times its noise: a move outwards that is no rounding */
     enum { FORGIVEN = 4096 }; /* times its noise, while it is on its way back in */
     double value = series->terms[0];
     if (bs_interval_holds(range, value)) return false;
     if (isunordered(value, range.low)) return true;
     double depth = value < range.low ? range.low - value : value - range.high;
     double outward = (value < range.low ? -windows : windows) * series->terms[1];
-    return outward > 16 * series->noise || depth > (outward < 0 ? FORGIVEN : 1) * series->noise;
+    return outward > CLEARLY * series->noise ||
+           depth > (outward < 0 ? FORGIVEN : 1) * series->noise;
 }
 
 /* The sign just after the start, or 0 if the polynomial is 0. */

@@ -1,6 +1,7 @@
 /* Taylor arithmetic with a bound on what it leaves out. A signal over a window of time, with s
  * running from 0 to 1 across it, is a polynomial of a chosen order within
- * remainder * s^(order + 1). So one expansion also tells how much of its window can be trusted. */
+ * remainder * s^(order + 1). So one expansion also tells how much of its window can be trusted.
+ * These are Taylor models (Makino and Berz), with a remainder that shrinks towards the start. */
 #pragma once
 
 #include "engine/graph/interval.h"

@@ -11,6 +11,10 @@ static const double places[BS_MOST_SAMPLES + 1][BS_MOST_SAMPLES] = {
     [6] = {0, 0.0986122887, 0.3433782771, 0.6601618158, 0.9159655942, 0.9990234375},
     [7] = {0, 0.0659880358, 0.2614972128, 0.4812118251, 0.7390851332, 0.9375482543, 0.9990234375}};
 
+/* Close to 0, a loop's iteration stops at this part of atol, where atol counts as this at most. */
+#define LOOP_RESOLUTION 1e-8
+/* Interpolation magnifies the samples' rounding; this much of it is allowed for. */
+#define MAGNIFICATION 16
 /* A shorter part of the window would magnify the samples' rounding too much. */
 #define LEAST_PART 1e-3
 
@@ -68,12 +72,12 @@ static void fit(const double *samples, size_t stride, const bs_sampling *samplin
         bs_series_hold(result, terms[0], undefined == sampling->count ? part : 0);
         return;
     }
-    /* Close to 0, a loop's iteration stops at 1e-8 atol. */
     double noise = 4 * DBL_EPSILON * fabs(terms[0]) + variation * sampling->jitter / part +
-                   1e-8 * fmin(sampling->atol, 1e-8);
+                   LOOP_RESOLUTION * fmin(sampling->atol, LOOP_RESOLUTION);
     double error = interpolate(terms, sampling->count);
     bs_series_set(result, order, terms, sampling->count - 1, 1 / part, noise);
-    double allowed = (sampling->rtol + 16 * DBL_EPSILON) * size + sampling->atol + 16 * noise;
+    double allowed = (sampling->rtol + MAGNIFICATION * DBL_EPSILON) * size + sampling->atol +
+                     MAGNIFICATION * noise;
     result->valid = error <= allowed ? part : 0;
 }
 

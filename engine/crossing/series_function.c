@@ -105,7 +105,9 @@ static void expand_log(const bs_series *u, double scale, unsigned order, expansi
     f->next = scale / (order + 1) / whole_power(range.low, order + 1);
 }
 
-/* From f' = 1 - f^2; the bound is Cauchy's, on a circle of radius 1. */
+/* From f' = 1 - f^2; the bound is Cauchy's, on a circle of radius 1. There |tanh| is at most
+ * tan(1) < 1.56, and at a distance d from 0 it differs from its limit by 2 / (e^(2 (d - 1)) - 1).
+ */
 static void expand_tanh(const bs_series *u, unsigned order, expansion *f) {
     double secant = 1 / cosh(u->terms[0]), distance = nearest_to_zero(range_of(u));
     f->terms[0] = tanh(u->terms[0]);

@@ -1,4 +1,6 @@
-/* An expression as postfix code, so that evaluating it needs no recursion. */
+/* An expression as postfix code, so that evaluating it needs no recursion. Its names are resolved
+ * once, when it is parsed; it is then evaluated for each copy of its block. Jumps go only
+ * forwards. */
 #pragma once
 
 #include "engine/diagram/definition.h"

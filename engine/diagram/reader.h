@@ -1,4 +1,5 @@
-/* Turning a diagram's JSON into definitions. */
+/* Turning a diagram's JSON into definitions. The first mistake ends the reading, and its message
+ * gives the place in the file. */
 #pragma once
 
 #include "engine/diagram/formula.h"

@@ -1,6 +1,8 @@
 /* A node whose users all lie in one region joins it; any other node heads a region of its own.
  * Each region is swept backwards from its head, and the heads' sparse rows are combined forwards.
- * So a long sum costs one sweep, and a chain that many rows share is differentiated once. */
+ * So a long sum costs one sweep, and a chain that many rows share is differentiated once.
+ * The two sweeps are the reverse and the vector forward mode of Griewank and Walther, Evaluating
+ * Derivatives, 2008: adjoint(x) += dy/dx * adjoint(y), and row(y) = the sum of dy/dx * row(x). */
 #include "engine/evaluate/jacobian.h"
 
 #include "engine/evaluate/partials.h"

@@ -1,4 +1,5 @@
-/* A hybrid system: a graph, and the roles of its nodes. Solvers see this and no block. */
+/* A hybrid system: a graph, and the roles of its nodes. Solvers see this and no block. Every list
+ * that names a node must be known to bs_system_renumber, since linking gives the nodes new ids. */
 #pragma once
 
 #include "engine/graph/graph.h"

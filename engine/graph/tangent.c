@@ -184,7 +184,7 @@ static bs_id seed_by_time(void *data, bs_id leaf) {
 }
 
 bool bs_resolve_rates(bs_system *system) {
-    enum { HIGHEST_ORDER = 12 };
+    enum { HIGHEST_ORDER = 12 }; /* a rate that depends on itself would never end */
     bs_graph *graph = &system->graph;
     bs_tangent tangent = {.system = system, .seed = seed_by_time, .data = system};
     size_t id = 0;

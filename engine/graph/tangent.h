@@ -1,4 +1,6 @@
-/* Symbolic differentiation of a graph that is not yet linked. */
+/* Symbolic differentiation of a graph that is not yet linked, in forward mode: each node's
+ * derivative is built from its operands' by the tangent column of the operator table. Nodes are
+ * only appended, and the graph may have cycles. */
 #pragma once
 
 #include "engine/graph/system.h"

@@ -1,6 +1,7 @@
-/* The one walk over the part of a graph that some roots need. It goes depth first and leaves each
- * node after its operands, so copies of a block come out in the same order as each other. It keeps
- * its own stack, since a chain of nodes may be as long as the model. */
+/* The walk over the part of a graph that some roots need, behind programs, cones of residuals and
+ * local evaluation. It goes depth first and leaves each node after its operands, so copies of a
+ * block come out in the same order as each other. It keeps its own stack, since a chain of nodes
+ * may be as long as the model. */
 #pragma once
 
 #include "engine/graph/graph.h"

@@ -88,7 +88,10 @@ static bs_id append(splicer *self, bs_node node, bs_id origin) {
     return self->failed ? ZERO : (bs_id)self->nodes.count - 1;
 }
 
-static bool same_period(double left, double right) { return fabs(left - right) <= 1e-12 * right; }
+static bool same_period(double left, double right) {
+    const double rounding = 1e-12; /* of periods that are computed in different ways */
+    return fabs(left - right) <= rounding * right;
+}
 
 /* The node that stands for a part's, or BS_NONE if that is to be copied. `period` is that of the
  * part, or 0. */

@@ -1,7 +1,10 @@
 /* What users are told about loops. */
 #include "engine/loops/implicit.h"
 
-enum { MOST_SHOWN = 12, LARGEST_DENSE_BLOCK = 2500 };
+enum { MOST_SHOWN = 12 };
+/* A closed loop couples all the signals that it reads. Beyond this many of them, and a block of
+ * this many entries in the Jacobian, it is cheaper to leave it open. */
+enum { NARROW_REACH = 16, LARGEST_DENSE_BLOCK = 2500 };
 
 bool bs_append_separator(bs_error *error, size_t index, size_t count) {
     if (index == MOST_SHOWN) bs_error_append(error, " and %zu more", count - index);
@@ -36,7 +39,7 @@ bool bs_implicit_prefers_residuals(const bs_model *model) {
         size_t reach = shape->varying_count < model->system.states.count
                            ? shape->varying_count
                            : model->system.states.count;
-        if (reach > 16 && reach * shape->size > LARGEST_DENSE_BLOCK) return true;
+        if (reach > NARROW_REACH && reach * shape->size > LARGEST_DENSE_BLOCK) return true;
     }
     return false;
 }

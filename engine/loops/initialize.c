@@ -8,6 +8,7 @@
 
 #include <stdlib.h>
 
+/* Switches may flip each other for ever, so the passes that settle them are limited. */
 enum { LATCH_PASSES = 8, OPEN_PASSES = 30 };
 
 typedef struct start_problem {

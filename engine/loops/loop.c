@@ -5,6 +5,11 @@
 
 #include <stdlib.h>
 
+/* Residuals within this many times their first-order bound on rounding count as equal. */
+enum { ROUNDINGS_ALLOWED = 16 };
+/* Slopes must solve their linear system to this part of the size of its terms. */
+#define SLOPE_TOLERANCE 1e-6
+
 /* One evaluation of a loop. */
 typedef struct loop_request {
     bs_loop_set *set;
@@ -146,7 +151,7 @@ static bool switches_agree(const loop_request *request, const double *x) {
     equations->residuals(equations, x, standing);
     free_switches(solver, false);
     for (size_t k = 0; k < equations->size; k++)
-        if (!(fabs(standing[k] - held[k]) <= 16 * bounds[k])) return false;
+        if (!(fabs(standing[k] - held[k]) <= ROUNDINGS_ALLOWED * bounds[k])) return false;
     return true;
 }
 
@@ -314,9 +319,9 @@ static bool are_slopes(const bs_shape_solver *solver, const double *values, cons
         double miss = targets[row * stride], size = fabs(miss);
         for (uint32_t k = pattern->starts[row]; k < pattern->starts[row + 1]; k++) {
             miss -= values[k] * slopes[pattern->indices[k]];
-            size += fabs(values[k]) * (1e-6 + fabs(slopes[pattern->indices[k]]));
+            size += fabs(values[k]) * (SLOPE_TOLERANCE + fabs(slopes[pattern->indices[k]]));
         }
-        if (!(fabs(miss) <= 1e-6 * size)) return false;
+        if (!(fabs(miss) <= SLOPE_TOLERANCE * size)) return false;
     }
     return true;
 }

@@ -1,4 +1,5 @@
-/* What a run keeps for its algebraic loops. */
+/* What a run keeps for its algebraic loops. Loops of one shape share a solver; each loop keeps its
+ * own past solutions, from which the next solve starts. */
 #pragma once
 
 #include "engine/loops/implicit.h"

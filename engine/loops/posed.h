@@ -1,4 +1,5 @@
-/* The roots of a program, posed as equations in some of its unknowns and states. */
+/* The roots of a program, posed as equations in some of its unknowns and states: residuals from a
+ * tape, an exact Jacobian, and a bound on each residual's rounding. It belongs to one thread. */
 #pragma once
 
 #include "engine/evaluate/jacobian.h"

@@ -1,4 +1,5 @@
-/* The tapes and lists that all the runs of a model share. */
+/* The tapes and lists that all the runs of a model share. A plan is made once, after linking, and
+ * no run changes it. */
 #pragma once
 
 #include "engine/crossing/crossing.h"

@@ -1,4 +1,5 @@
-/* The stages of making a plan. */
+/* The stages of making a plan, for the files of this folder alone. They all read a linked
+ * system. */
 #pragma once
 
 #include "engine/plan/plan.h"

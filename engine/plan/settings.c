@@ -4,6 +4,8 @@
 #include <stdlib.h>
 
 enum { MOST_KEYS = 128 };
+/* Rows enough for a smooth plot, where the diagram asks for none. */
+enum { DEFAULT_INTERVALS = 500 };
 
 static const char log_topics[] = "initialization|loops|events|solver";
 static const bs_parameter_info initialize_key = {"initialize", BS_CHOICE,
@@ -245,7 +247,7 @@ static bs_status read_grid(const bs_model *model, bs_arena *arena, bs_settings *
     if (interval && times)
         return bs_invalid(error, times->place, "give either 'interval' or 'times', not both");
     double length = settings->stop - settings->start;
-    settings->interval = interval ? fmin(interval->number, length) : length / 500;
+    settings->interval = interval ? fmin(interval->number, length) : length / DEFAULT_INTERVALS;
     if (times) return read_times(times, arena, settings, error);
     return check_parts(settings, "interval", settings->interval, model->limits.rows, "rows", error);
 }

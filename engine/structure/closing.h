@@ -1,4 +1,6 @@
-/* The work of bs_implicit_close, shared by its stages. */
+/* The work of bs_implicit_close, shared by its stages. They edit the unlinked graph in place, and
+ * each node has a fact beside it. Only one set of nodes is marked at a time, and a fact's `local`
+ * lasts only until the next pass. */
 #pragma once
 
 #include "engine/graph/degree.h"

@@ -5,7 +5,10 @@
 
 #include <stdlib.h>
 
-enum { WIDEST_ROW = 64, SEARCH_BUDGET = 20000000 };
+enum {
+    WIDEST_ROW = 64, /* a shared value that reads more cuts than this would fill the Jacobian */
+    SEARCH_BUDGET = 20000000 /* nodes visited in looking for cuts that are not needed */
+};
 
 /* How much a node is wanted as a cut. */
 enum { RANK_ALIAS, RANK_FORBIDDEN, RANK_INNER, RANK_SIGNAL, RANK_LOGIC, RANK_GUESSED, RANK_WANTED };

@@ -2,7 +2,13 @@
 #include "engine/structure/closing.h"
 #include "engine/structure/echelon.h"
 
-enum { WORK_BUDGET = 20000000, LARGEST_SUMMED = 2000, HUB_WIDTH = 64, HUB_USERS = 16 };
+/* The check of the index gives up after this much work, and looks for whole terms that cancel only
+ * in knots up to this size. */
+enum { WORK_BUDGET = 20000000, LARGEST_SUMMED = 2000 };
+/* A hub reads more variables than this, and has more users than that. */
+enum { HUB_WIDTH = 64, HUB_USERS = 16 };
+/* Scales a column so that any other makes a better pivot. */
+#define LAST_RESORT 1e-100
 
 void bs_sweep_residual(bs_closing *closing, const bs_knot *knot, size_t row) {
     bs_id root = closing->residuals.items[knot->residuals.items[row]].node;
@@ -26,7 +32,7 @@ static void add_state_slope(bs_closing *closing, bs_id root, unsigned point, uin
         const bs_node *node = bs_node_at(closing, closing->cone.items[k]);
         double slope = bs_fact_of(closing, closing->cone.items[k])->adjoint;
         if (node->op == BS_OP_STATE && isfinite(slope))
-            bs_echelon_add(echelon, column, 1e-100 * bs_arbitrary(node->a) * slope);
+            bs_echelon_add(echelon, column, LAST_RESORT * bs_arbitrary(node->a) * slope);
     }
 }
 

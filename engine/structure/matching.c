@@ -130,10 +130,11 @@ static uint32_t append_surplus(const path_matching *matching) {
 
 /* Marks the variables that could trade places with one that has no residual. */
 static size_t mark_undetermined(bs_closing *closing, bool *loose) {
+    enum { MOST_ROUNDS = 16 }; /* each sweeps the graph, and only a message depends on them */
     size_t count = 0;
     for (size_t k = 0; k < closing->variables.count; k++)
         count += loose[k] = closing->variables.items[k].residual == BS_NONE;
-    for (size_t before = 0, round = 0; count != before && round < 16; round++) {
+    for (size_t before = 0, round = 0; count != before && round < MOST_ROUNDS; round++) {
         before = count;
         for (size_t k = 0; k < closing->order.count; k++) {
             const bs_node *node = bs_node_at(closing, closing->order.items[k]);

@@ -1,4 +1,5 @@
 /* Wave by wave, formulas of one shape become a loop, and the rest become scalar instructions. */
+#include "engine/support/hash.h"
 #include "engine/tape/loop.h"
 #include "engine/tape/trace.h"
 
@@ -196,10 +197,11 @@ static bool has_traced_shape(const arranger *self, uint32_t index) {
 }
 
 static uint32_t hash_shape(const bs_trace *formula) {
-    uint32_t hash = 0;
+    uint64_t hash = 0;
     for (const bs_node *entry = formula->shape; entry < formula->shape + formula->length; entry++)
-        hash = bs_mix(bs_mix(hash, entry->op | entry->a << 8), entry->b | entry->c << 16);
-    return hash ^ hash >> 15;
+        hash = bs_hash_word(hash, entry->op | entry->a << 8 |
+                                      (uint64_t)(entry->b ^ entry->c << 16) << 32);
+    return (uint32_t)(hash >> 32);
 }
 
 static bool grow_table(arranger *self) {

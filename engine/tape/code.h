@@ -1,4 +1,6 @@
-/* What a tape is made of. docs/tape.md gives the overview. */
+/* What a tape is made of: steps that run in order, each a stretch of scalar instructions, a loop
+ * over lanes or a batch of calls. The interpreter and the machine code read the same lists, and
+ * must give the same bits. docs/tape.md gives the overview. */
 #pragma once
 
 #include "engine/tape/tape.h"

@@ -1,4 +1,5 @@
-/* Makes one loop of formulas that have the same shape. */
+/* Makes one loop of formulas that have the same shape. No lane may read what another one stores, so
+ * lanes can run in any order. */
 #pragma once
 
 #include "engine/tape/partition.h"

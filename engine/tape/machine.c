@@ -6,7 +6,7 @@
 #include <sys/mman.h>
 
 /* Jumps and literals reach 2 GB. Far sooner, code that large gains nothing on the interpreter. */
-enum { LARGEST_CODE = 1 << 28 };
+enum { LARGEST_CODE = 1 << 28, LARGEST_STRETCHES = LARGEST_CODE / 16 };
 
 static bool is_inline_loop(const bs_tape *tape, const bs_tape_loop *loop) {
     for (size_t k = 0; k < loop->instruction_count; k++)
@@ -25,7 +25,7 @@ static bool write_code(bs_assembler *out, const bs_tape *tape, size_t *starts) {
     }
     for (size_t k = tape->stages[BS_STAGE_DISCRETE]; k < tape->steps.count; k++) {
         const bs_step *step = &tape->steps.items[k];
-        if (step->kind != BS_STEP_SCALARS || out->bytes.count + step->count > LARGEST_CODE / 16)
+        if (step->kind != BS_STEP_SCALARS || out->bytes.count + step->count > LARGEST_STRETCHES)
             continue;
         starts[tape->loops.count + k] = bs_x86_stretch(out, tape, step);
         any = true;

@@ -1,11 +1,13 @@
 #include "engine/tape/partition.h"
 
+#include "engine/support/hash.h"
+
 #include <stdlib.h>
 
 enum {
-    NEAR = 256,        /* nodes between a value and a user that still count as neighbours */
-    MOST_REPEATED = 8, /* operations that are cheaper to do again than to keep their result */
-    DIVISION_WEIGHT = 4,
+    NEAR = 256,          /* nodes between a value and a user that still count as neighbours */
+    MOST_REPEATED = 8,   /* operations that are cheaper to do again than to keep their result */
+    DIVISION_WEIGHT = 4, /* a division or a root takes as long as this many additions */
     FEWEST_PERIODS = 6,
     FEWEST_JUDGED_ROOTS = 64
 };
@@ -83,7 +85,7 @@ static inline unsigned measure(bs_note *notes, const bs_program *program, size_t
         const bs_note *operand = &notes[operands[k]];
         uint32_t after = operand->rank + (operand->flags & BS_NOTE_KEPT);
         rank = after > rank ? after : rank;
-        signature = bs_mix(signature, operand->signature);
+        signature = (uint32_t)bs_hash_word(signature, operand->signature);
         if (!k || operands[k] != operands[0]) weight += operand->weight;
     }
     notes[id].rank = node->op == BS_OP_RESULT ? notes[node->a].rank : rank;

@@ -1,4 +1,5 @@
-/* Cuts a program into formulas: small expressions whose inner values never reach memory. */
+/* Cuts a program into formulas: small expressions whose inner values never reach memory. A formula
+ * reads only leaves and kept nodes, and an operation that is not inline is always kept. */
 #pragma once
 
 #include "engine/tape/code.h"
@@ -51,7 +52,3 @@ bool bs_partition_init(bs_partition *partition, const bs_program *program);
 void bs_partition_free(bs_partition *partition);
 
 static inline bool bs_is_leaf(const bs_node *node) { return bs_has_trait(node->op, BS_IS_LEAF); }
-
-static inline uint32_t bs_mix(uint32_t hash, uint32_t word) {
-    return ((hash << 7 | hash >> 25) ^ word) * 0x9e3779b1U;
-}

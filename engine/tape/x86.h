@@ -1,4 +1,5 @@
-/* Writes the few x86-64 and AVX2 instructions that tapes need, for the System V convention. */
+/* Writes the few x86-64 and AVX2 instructions that tapes need, for the System V convention. Each
+ * kernel must give the bits of bs_compute, except that one NaN may stand for another. */
 #pragma once
 
 #include "engine/tape/code.h"

@@ -1,4 +1,5 @@
-/* Cuts local programs out of the graph, and shares those of one shape. */
+/* Cuts local programs out of the graph, and shares those of one shape. What differs between the
+ * copies of a block goes into their bindings, so that they have one form. */
 #pragma once
 
 #include "engine/evaluate/program.h"

@@ -6,6 +6,7 @@
 
 /* A node is heavy if it is shared and has at least this many operations behind it. */
 enum { HEAVY_SIZE = 32 };
+/* Beyond this, the lists of who reads what would take gigabytes. */
 #define MOST_BINDINGS 100000000
 
 typedef struct builder {

@@ -10,7 +10,18 @@
 
 /* However many sources there are, time is cut no finer than into so many parts of the shortest
  * period, or else of the run. */
-enum { PARTS_OF_PERIOD = 24, PARTS_OF_RUN = 1000, MOST_PERIODS = 10000000, FARTHEST_SWITCH = 16 };
+enum { PARTS_OF_PERIOD = 24, PARTS_OF_RUN = 1000 };
+/* A wave with more periods than this in the run is too fast to follow. */
+enum { MOST_PERIODS = 10000000 };
+/* Operations between a source and a switch that turns it off; each takes a bit of `inverted`. */
+enum { FARTHEST_SWITCH = 16 };
+/* A secant of a sweep spans this part of the run: a prime, so that it fits no round period. */
+enum { PARTS_OF_SWEEP = 97 };
+/* The slope of a phase is taken over no longer than this, since a run may have no end. */
+#define LONGEST_BASE 1e12
+/* A landmark is passed over if it is within this many least steps, plus this part of the grain. */
+#define CLEAR_STEPS 1e3
+#define CLEAR_PART 1e-9
 
 /* Degrees in time, where all else that moves between events counts as nonlinear. */
 #define STEADY BS_DEGREE_STEADY
@@ -223,7 +234,7 @@ static void place_sources(bs_landmarks *self) {
     bs_frame frame = *self->problem->frame;
     frame.time = settings->start;
     bs_program_evaluate(&self->program, &frame, self->values);
-    frame.time += bs_smaller(span, 1e12);
+    frame.time += bs_smaller(span, LONGEST_BASE);
     bs_program_evaluate(&self->program, &frame, later);
     self->grain = span / PARTS_OF_RUN;
     for (size_t k = 0; k < self->sources.count; k++) {
@@ -275,8 +286,8 @@ static double sweep_share(const bs_landmarks *self, const double *later) {
 static double limit_by_sweeps(bs_landmarks *self, double time, double limit) {
     const bs_settings *settings = self->problem->settings;
     double *later = self->values + bs_program_value_count(&self->program);
-    double reach = (settings->stop - settings->start) / 97,
-           least = 1e3 * bs_least_step(time) + 1e-9 * reach;
+    double reach = (settings->stop - settings->start) / PARTS_OF_SWEEP,
+           least = CLEAR_STEPS * bs_least_step(time) + CLEAR_PART * reach;
     if (limit - time > 1.5 * reach) limit = time + bs_larger(reach, least);
     bs_frame frame = *self->problem->frame;
     frame.time = time;
@@ -297,7 +308,8 @@ double bs_landmarks_next(bs_landmarks *self, double time, double limit) {
     if (self->parameter_epoch != frame->parameter_epoch ||
         (self->reads_discretes && self->discrete_epoch != frame->discrete_epoch))
         place_sources(self);
-    double margin = 1e-9 * self->grain + 1e3 * bs_least_step(time), after = time + margin;
+    double margin = CLEAR_PART * self->grain + CLEAR_STEPS * bs_least_step(time),
+           after = time + margin;
     if (after < self->from || after >= self->next) {
         double begin = floor(after / self->grain) * self->grain;
         self->from = after;
