@@ -2,6 +2,7 @@
 #include "engine/crossing/polynomial.h"
 #include "engine/crossing/search.h"
 #include "engine/support/error.h"
+#include "engine/support/sort.h"
 
 #include <float.h>
 #include <stdlib.h>
@@ -116,11 +117,6 @@ bs_status bs_crossings_load(bs_crossings *search, const bs_span *span) {
     return BS_OK;
 }
 
-static int by_index(const void *left, const void *right) {
-    uint32_t a = *(const uint32_t *)left, b = *(const uint32_t *)right;
-    return (a > b) - (a < b);
-}
-
 static void search_stretch(bs_crossings *search, double from, double *horizon) {
     bs_search_screen(search, from, *horizon);
     uint32_t done = 0;
@@ -169,7 +165,8 @@ bs_status bs_crossings_find(bs_crossings *search, double from, double to, bs_cro
     bs_search_settle(search);
     found->time = search_stretches(search, from, to);
     found->count = search->found.count;
-    if (found->count > 1) qsort(search->found.items, found->count, sizeof(uint32_t), by_index);
+    if (found->count > 1)
+        qsort(search->found.items, found->count, sizeof(uint32_t), bs_compare_indices);
     return finish_calls(search, before);
 }
 

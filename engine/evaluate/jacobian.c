@@ -6,6 +6,7 @@
 #include "engine/evaluate/jacobian.h"
 
 #include "engine/evaluate/partials.h"
+#include "engine/support/sort.h"
 
 #include <stdlib.h>
 
@@ -106,14 +107,9 @@ static void find_regions(bs_jacobian *jacobian) {
     }
 }
 
-static int compare_columns(const void *left, const void *right) {
-    uint32_t a = *(const uint32_t *)left, b = *(const uint32_t *)right;
-    return (a > b) - (a < b);
-}
-
 static void sort_columns(uint32_t *columns, size_t count) {
     enum { SHORT_ROW = 32 }; /* up to here, sorting by insertion is faster */
-    if (count > SHORT_ROW) qsort(columns, count, sizeof *columns, compare_columns);
+    if (count > SHORT_ROW) qsort(columns, count, sizeof *columns, bs_compare_indices);
     for (size_t k = 1; count <= SHORT_ROW && k < count; k++) {
         uint32_t column = columns[k];
         size_t place = k;

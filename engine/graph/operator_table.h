@@ -27,6 +27,7 @@
 #endif
 
 // clang-format off
+// NOLINTBEGIN(bugprone-branch-clone): rows may agree in a column
 NODE(BS_OP_CONSTANT, 0, BS_IS_LEAF)
 NODE(BS_OP_TIME, 0, BS_IS_LEAF)
 NODE(BS_OP_PARAMETER, 0, BS_IS_LEAF)
@@ -161,6 +162,7 @@ OPERATOR(BS_OR, "||", 2, BS_IS_INLINE | BS_IS_FLAT | BS_COMMUTES | BS_HAS_JUMP,
 OPERATOR(BS_OP_SELECT, "?", 3, BS_IS_INLINE | BS_IS_CHOICE | BS_HAS_JUMP,
          isnan(a) ? a : a != 0 ? b : c, a != 0 ? SLOPES(0, 1, 0) : SLOPES(0, 0, 1),
          chosen(graph, a, db, dc), selection(truth(a), b, c), .where = BS_AT_ZERO)
+// NOLINTEND(bugprone-branch-clone)
 // clang-format on
 
 #undef OPERATOR

@@ -1,6 +1,7 @@
 /* From a graph with cycles and residuals to one that can be evaluated from front to back. */
 #include "engine/structure/closing.h"
 #include "engine/structure/structure.h"
+#include "engine/support/sort.h"
 
 #include <stdlib.h>
 
@@ -60,11 +61,6 @@ static bs_status gather(bs_closing *closing) {
     return bs_closing_status(closing);
 }
 
-static int compare_indices(const void *left, const void *right) {
-    uint32_t a = *(const uint32_t *)left, b = *(const uint32_t *)right;
-    return (a > b) - (a < b);
-}
-
 static void read_knot(bs_closing *closing, uint32_t component, bs_knot *knot) {
     const uint32_t *starts = closing->starts.items + component;
     bs_id *nodes = closing->order.items + starts[0];
@@ -74,7 +70,7 @@ static void read_knot(bs_closing *closing, uint32_t component, bs_knot *knot) {
     knot->variables.count = knot->residuals.count = knot->eliminated.count = 0;
     knot->switch_count = 0;
     /* The order of the diagram reads best in messages, and tends to keep a matrix banded. */
-    qsort(nodes, knot->node_count, sizeof *nodes, compare_indices);
+    qsort(nodes, knot->node_count, sizeof *nodes, bs_compare_indices);
     for (size_t k = 0; k < knot->node_count; k++) {
         const bs_node *node = bs_node_at(closing, nodes[k]);
         knot->switch_count += node->op == BS_OP_HOLD;

@@ -2,6 +2,7 @@
 
 #include "engine/linear/kernels.h"
 #include "engine/loops/implicit.h"
+#include "engine/support/sort.h"
 
 #include <stdlib.h>
 
@@ -76,11 +77,6 @@ static uint32_t variable_at(const bs_residual_form *form, uint32_t column) {
     return column < form->problem->size ? column : form->variable_of[column - form->problem->size];
 }
 
-static int compare_columns(const void *left, const void *right) {
-    uint32_t a = *(const uint32_t *)left, b = *(const uint32_t *)right;
-    return (a > b) - (a < b);
-}
-
 /* A state and its derivative share a column. `places` is scratch, by variable. */
 static void lay_row(bs_residual_form *form, uint32_t row, uint32_t *places) {
     const bs_pattern *whole = bs_jacobian_pattern(form->jacobian);
@@ -89,7 +85,7 @@ static void lay_row(bs_residual_form *form, uint32_t row, uint32_t *places) {
     columns[0] = row;
     for (uint32_t k = whole->starts[row]; k < whole->starts[row + 1]; k++)
         columns[count++] = variable_at(form, whole->indices[k]);
-    qsort(columns, count, sizeof *columns, compare_columns);
+    qsort(columns, count, sizeof *columns, bs_compare_indices);
     for (uint32_t k = 0; k < count; k++) {
         if (kept && columns[kept - 1] == columns[k]) continue;
         places[columns[k]] = first + kept;
