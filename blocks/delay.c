@@ -137,12 +137,18 @@ static bs_status transfer(void *self, bs_archive *archive, bs_error *error) {
     return BS_OK;
 }
 
+static bs_memory_form form(const bs_object *object) {
+    (void)object;
+    return (bs_memory_form){.kind = "history"};
+}
+
 static const bs_object_type delay_object = {.create = create,
                                             .destroy = destroy,
                                             .start = start,
                                             .passed = passed,
                                             .horizon = horizon,
-                                            .transfer = transfer};
+                                            .transfer = transfer,
+                                            .form = form};
 
 enum { READ_TIME, READ_DELAY, READ_FROM, READ_UNTIL, READ_ARGUMENTS };
 
@@ -211,7 +217,8 @@ static void follow_breaks(bs_builder *builder, line_signals line, uint32_t objec
     bs_signal before, past = SUBTRACT(TIME, line.delay);
     bs_signal beyond =
         line.variable ? AT_MOST(line.until, past) : AT_MOST(ADD(line.until, line.delay), TIME);
-    bs_signal begun = bs_discrete(builder, NULL, ZERO), moved = bs_discrete(builder, NULL, ZERO);
+    bs_signal begun = bs_inner_discrete(builder, "has begun", ZERO);
+    bs_signal moved = bs_inner_discrete(builder, "has moved", ZERO);
     bs_signal behind =
         LESS(past, SUBTRACT(line.from, SCALE(64 * DBL_EPSILON, ADD(ABS(line.from), line.bound))));
     /* `moved` drops the condition for a round, so that it fires again if it stays true. */
@@ -247,8 +254,8 @@ static bs_signal delayed(bs_builder *builder, line_signals line, bs_signal initi
     bs_signal wake,
         watched = bs_concatenate(builder, (bs_signal[]){line.u, line.delay, line.bound}, 3);
     uint32_t object = bs_add_object(builder, &delay_object, &truth[line.variable], watched, &wake);
-    line.from = bs_discrete(builder, NULL, NUMBER(-INFINITY));
-    line.until = bs_discrete(builder, NULL, NUMBER(INFINITY));
+    line.from = bs_inner_discrete(builder, "from", NUMBER(-INFINITY));
+    line.until = bs_inner_discrete(builder, "until", NUMBER(INFINITY));
     follow_breaks(builder, line, object, wake);
     bs_signal arguments[READ_ARGUMENTS] = {TIME, line.delay, line.from, line.until};
     bs_function function = {.type = &read_type, .object = object, .result_count = 1};

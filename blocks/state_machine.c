@@ -205,8 +205,12 @@ static void state_machine(bs_builder *builder) {
     locals[chart->number_local] = self.number =
         bs_discrete(builder, "state", NUMBER(chart->first_state + 1));
     self.entered = bs_discrete(builder, "entered at", TIME);
-    for (size_t k = 0; k < chart->names.count; k++)
+    const char **names = bs_builder_allocate(builder, chart->names.count + 1, sizeof *names);
+    for (size_t k = 0; k < chart->names.count; k++) {
         locals[chart->names.items[k].local] = EQUAL(self.number, NUMBER((double)k + 1));
+        if (names) names[k] = chart->names.items[k].name;
+    }
+    bs_name_values(builder, self.number, names);
     bs_make_variables(builder, chart->discretes, bs_discrete, locals);
     for (size_t k = 0; k < chart->outputs.count; k++)
         locals[chart->outputs.items[k].local] =

@@ -392,4 +392,5 @@ const bs_object_type bs_fmu_exchange_object = {.create = create,
                                                .passed = passed,
                                                .horizon = horizon,
                                                .finish = bs_fmu_member_finish,
-                                               .transfer = transfer};
+                                               .transfer = transfer,
+                                               .form = bs_fmu_member_form};

@@ -39,7 +39,7 @@ static bs_signal add_states(writer *self) {
     const bs_fmu_layout *layout = &self->self->layout;
     const bs_fmu_list *derivatives = &self->self->derivatives;
     bs_signal starts = bs_forward(builder, 1 + derivatives->width);
-    self->revision = bs_discrete(builder, NULL, bs_element(builder, starts, 0));
+    self->revision = bs_inner_discrete(builder, "revision", bs_element(builder, starts, 0));
     for (size_t i = 0; i < derivatives->count; i++) {
         bs_fmu_item item = derivatives->items[i];
         uint32_t index = bs_fmu_state_of(layout, item);
@@ -105,13 +105,13 @@ static void add_reader(writer *self, const bs_fmu_function *function) {
     }
 }
 
-static bs_signal add_flag(bs_builder *builder, double start) {
-    return bs_discrete(builder, NULL, bs_number(builder, start));
+static bs_signal add_flag(bs_builder *builder, const char *name, double start) {
+    return bs_inner_discrete(builder, name, bs_number(builder, start));
 }
 
 /* Makes `trigger` fire an event of its own, with `flags`, in the next round if `happened`. */
 static void announce(bs_builder *builder, bs_signal trigger, bs_signal happened, unsigned flags) {
-    bs_signal flag = add_flag(builder, 0);
+    bs_signal flag = add_flag(builder, "announces", 0);
     bs_assign(builder, bs_when(builder, flag, flags, "the FMU's event"), flag,
               bs_number(builder, 0));
     bs_assign(builder, trigger, flag, happened);
@@ -143,10 +143,12 @@ static void add_event(const writer *self, bs_signal woken) {
     bs_builder *builder = self->builder;
     size_t state_count = self->self->state_count, indicator_count = self->self->indicator_count;
     bs_signal zero = bs_number(builder, 0), crossed = zero, sides = BS_NO_SIGNAL;
-    bs_signal requested = add_flag(builder, 1), busy = add_flag(builder, 0);
-    bs_signal next_time = add_flag(builder, INFINITY);
+    bs_signal requested = add_flag(builder, "is requested", 1),
+              busy = add_flag(builder, "is busy", 0);
+    bs_signal next_time = add_flag(builder, "next time", INFINITY);
     if (indicator_count) {
-        sides = bs_discrete(builder, NULL, bs_widen(builder, zero, indicator_count));
+        sides =
+            bs_inner_discrete(builder, "indicator sides", bs_widen(builder, zero, indicator_count));
         crossed = bs_sum_of(builder, bs_binary(builder, BS_NOT_EQUAL, self->positive, sides));
     }
     bs_signal due = bs_binary(builder, BS_LESS_EQUAL, next_time, bs_time(builder));
@@ -171,7 +173,8 @@ static void add_event(const writer *self, bs_signal woken) {
     bs_assign(builder, trigger, next_time, bs_element(builder, results, BS_FMU_NEXT_TIME));
     bs_assign(builder, trigger, self->revision, bs_binary(builder, BS_ADD, self->revision, one));
     bs_assign(builder, trigger, requested, zero);
-    bs_signal ends = bs_element(builder, results, BS_FMU_ENDS), ended = add_flag(builder, 0);
+    bs_signal ends = bs_element(builder, results, BS_FMU_ENDS),
+              ended = add_flag(builder, "has ended", 0);
     bs_assign(builder, trigger, busy, one);
     bs_assign(builder, trigger, ended, ends);
     bs_assign(builder, bs_when(builder, busy, 0, "the FMU's event"), busy, ended);

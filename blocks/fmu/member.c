@@ -228,3 +228,12 @@ static bs_status transfer(void *member, void *data) {
 bs_status bs_fmu_member_transfer(void *member, bs_archive *archive, bs_error *error) {
     return bs_fmu_call(member, transfer, archive, error);
 }
+
+bs_memory_form bs_fmu_member_form(const bs_object *object) {
+    const bs_fmu_layout *layout = object->data;
+    const char *token = layout->block->package.description.token;
+    return (bs_memory_form){.kind = object->type->slave ? "co-simulation" : "model exchange",
+                            .token = token ? token : "",
+                            .inputs = layout->inputs.width,
+                            .starts = layout->starts.width};
+}

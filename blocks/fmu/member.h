@@ -41,10 +41,11 @@ typedef struct bs_fmu_batch {
 bs_status bs_fmu_member_new(size_t size, const bs_object *object, uint32_t index,
                             const bs_host *host, void **self, bs_error *error);
 void bs_fmu_member_free(void *self);
-/* Both are slots of an object. */
+/* These four serve the slots of an object. */
 bs_status bs_fmu_member_start(void *self, bs_error *error);
 bs_status bs_fmu_member_finish(void *self, bs_error *error);
 bs_status bs_fmu_member_transfer(void *self, bs_archive *archive, bs_error *error);
+bs_memory_form bs_fmu_member_form(const bs_object *object);
 /* Evaluates the start values anew, and tells whether any has changed. */
 bool bs_fmu_needs_tuning(bs_fmu_member *self);
 

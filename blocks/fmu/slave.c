@@ -61,7 +61,7 @@ static void add_outputs(bs_builder *builder, const bs_fmu_layout *layout) {
     for (size_t i = 0; i < layout->outputs.count; i++) {
         bs_fmu_item item = layout->outputs.items[i];
         bs_signal start = bs_forward(builder, item.size);
-        bs_signal output = bs_discrete(builder, NULL, start);
+        bs_signal output = bs_inner_discrete(builder, layout->variables[item.variable].name, start);
         bs_define(builder, start, output);
         bs_output(builder, item.origin, output);
     }
@@ -465,4 +465,5 @@ const bs_object_type bs_fmu_slave_object = {.create = create,
                                             .initialized = end_initialization,
                                             .finish = bs_fmu_member_finish,
                                             .transfer = transfer,
+                                            .form = bs_fmu_member_form,
                                             .slave = &slave_type};

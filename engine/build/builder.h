@@ -59,6 +59,13 @@ bs_signal bs_on_jump(bs_builder *builder, bs_signal value, bs_signal *before);
  * such signal. The caller assigns the discrete. */
 bs_signal bs_sampled_view(bs_builder *builder, bs_signal clock, bs_signal value, bs_signal held);
 
+/* A discrete that is never recorded, and that `reset_states` leaves alone. Checkpoints know it by
+ * `name`, which must last as long as the model. */
+bs_signal bs_inner_discrete(bs_builder *builder, const char *name, bs_signal start);
+/* Has checkpoints keep a scalar discrete's value, from 1, as one of `names`, which ends with NULL
+ * and lasts as long as the model. */
+void bs_name_values(bs_builder *builder, bs_signal discrete, const char *const *names);
+
 void bs_nominal(bs_builder *builder, bs_signal state, bs_signal nominal);
 /* `text` may be NULL. */
 void bs_named_residual(bs_builder *builder, bs_signal value, const char *text);

@@ -28,7 +28,7 @@ static bs_signal trigger_clock(bs_builder *builder, bs_edge edge, bs_signal high
     /* Either edge raises a flag, and the tick that follows lowers it. */
     bs_gating gating = builder->gating;
     builder->gating = (bs_gating){0};
-    bs_signal flag = bs_discrete(builder, NULL, bs_number(builder, 0));
+    bs_signal flag = bs_inner_discrete(builder, "has an edge", bs_number(builder, 0));
     bs_assign(builder, bs_when(builder, high, 0, "trigger"), flag, bs_number(builder, 1));
     bs_assign(builder, bs_when(builder, low, 0, "trigger"), flag, bs_number(builder, 1));
     bs_signal clock = edge_clock(builder, flag);
@@ -55,7 +55,9 @@ bs_open_gate bs_gate_open(bs_builder *builder) {
     /* Its blocks see their inputs only at the triggers. */
     for (size_t k = 0; k < composite->inputs.count; k++) {
         bs_signal input = bs_read_port(builder, builder->instance, first + k);
-        bs_write_port(builder, first + k, bs_sample(builder, clock, input, NULL, input));
+        bs_signal held = bs_inner_discrete(builder, composite->inputs.items[k].name, input);
+        bs_assign(builder, clock, held, input);
+        bs_write_port(builder, first + k, bs_sampled_view(builder, clock, input, held));
     }
     return gate;
 }
@@ -64,7 +66,7 @@ bs_open_gate bs_gate_open(bs_builder *builder) {
 static bs_signal hold_while_disabled(bs_builder *builder, bs_signal enabled, bs_signal value,
                                      bs_signal initial, const char *name) {
     bs_signal held = bs_discrete(builder, name, initial), before = BS_NO_SIGNAL;
-    bs_signal live = bs_discrete(builder, NULL, bs_number(builder, 0));
+    bs_signal live = bs_inner_discrete(builder, "is live", bs_number(builder, 0));
     bs_signal jumps = bs_on_jump(builder, bs_select(builder, live, value, initial), &before);
     bs_signal on = bs_when(builder, enabled, BS_EVENT_INITIAL, "enable");
     bs_signal off = bs_when(builder, bs_unary(builder, BS_NOT, enabled), 0, "enable");

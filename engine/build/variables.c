@@ -71,6 +71,19 @@ bs_signal bs_discrete(bs_builder *builder, const char *name, bs_signal start) {
     return discrete;
 }
 
+bs_signal bs_inner_discrete(bs_builder *builder, const char *name, bs_signal start) {
+    size_t first = builder->system->discretes.count;
+    bs_signal discrete = bs_discrete(builder, NULL, start);
+    for (size_t k = first; k < builder->system->discretes.count; k++)
+        builder->system->discretes.items[k].inner_name = name;
+    return discrete;
+}
+
+void bs_name_values(bs_builder *builder, bs_signal discrete, const char *const *names) {
+    const bs_node *node = &builder->graph->nodes.items[bs_node_of(builder, discrete, 0)];
+    if (node->op == BS_OP_DISCRETE) builder->system->discretes.items[node->a].meanings = names;
+}
+
 bs_signal bs_unknown(bs_builder *builder, const char *name, bs_signal guess) {
     bs_signal unknown = bs_signal_like(builder, guess);
     for (size_t k = 0; k < unknown.width; k++) {

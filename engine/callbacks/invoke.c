@@ -261,5 +261,10 @@ static bs_status transfer(void *object, bs_archive *archive, bs_error *error) {
     return BS_OK;
 }
 
+static bs_memory_form form(const bs_object *object) {
+    size_t size = ((const bs_callback_shape *)object->data)->callbacks->memory_size;
+    return (bs_memory_form){.kind = size ? "memory" : NULL, .bytes = size};
+}
+
 const bs_object_type bs_callback_object = {
-    .create = create, .destroy = destroy, .start = start, .transfer = transfer};
+    .create = create, .destroy = destroy, .start = start, .transfer = transfer, .form = form};

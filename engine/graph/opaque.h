@@ -108,6 +108,14 @@ typedef struct bs_host {
 
 typedef struct bs_object bs_object;
 
+/* What an object's memory is. A checkpoint fits it only if all of this is the same. */
+typedef struct bs_memory_form {
+    const char *kind;      /* its name in checkpoints; NULL if it has no memory */
+    size_t bytes;          /* of a C block */
+    const char *token;     /* of an FMU, or else NULL */
+    size_t inputs, starts; /* of an FMU */
+} bs_memory_form;
+
 /* Every slot but the first two is optional. */
 typedef struct bs_object_type {
     /* `host` and `object` outlive the instance; `index` is the object's own. */
@@ -124,8 +132,10 @@ typedef struct bs_object_type {
     /* The latest time that a step from `time` may reach. */
     double (*horizon)(void *self, double time);
     bs_status (*finish)(void *self, bs_error *error);
-    /* Writes its memory to a checkpoint, or reads it back. NULL: it has none. */
+    /* Writes its memory, or reads it back. Checkpoints keep these bytes, so they may only grow at
+     * their end. A block's object has both of these slots or neither. */
     bs_status (*transfer)(void *self, bs_archive *archive, bs_error *error);
+    bs_memory_form (*form)(const bs_object *object);
     const struct bs_slave_type *slave; /* of a co-simulation slave */
 } bs_object_type;
 

@@ -29,7 +29,8 @@ void bs_system_free(bs_system *system) {
 
 bs_id bs_system_add_discrete(bs_system *system, bs_label label, bs_id start) {
     uint32_t slot = (uint32_t)system->discretes.count;
-    if (!BS_PUSH(system->discretes, (bs_discrete_info){label, start})) system->graph.failed = true;
+    if (!BS_PUSH(system->discretes, (bs_discrete_info){label, .start = start}))
+        system->graph.failed = true;
     return bs_graph_append(&system->graph, (bs_node){.op = BS_OP_DISCRETE, .a = slot});
 }
 

@@ -22,7 +22,9 @@ typedef struct bs_state_info {
 
 typedef struct bs_discrete_info {
     bs_label label;
-    bs_id start; /* 0 for triggers and relations, which start at 0 */
+    bs_id start;                 /* 0 for triggers and relations, which start at 0 */
+    const char *inner_name;      /* what checkpoints call it if its label has no name; or NULL */
+    const char *const *meanings; /* the names that its values 1, 2, ... stand for, then NULL */
 } bs_discrete_info;
 
 typedef struct bs_unknown_info {
@@ -148,9 +150,15 @@ typedef struct bs_system {
     BS_ARRAY(bs_object) objects;
     BS_ARRAY(bs_column) columns;
     BS_ARRAY(const char *) texts;
-    bs_ids kept; /* any other nodes that someone needs to find again after linking */
+    bs_ids kept;        /* any other nodes that someone needs to find again after linking */
+    size_t latch_slots; /* the discretes that were made for latches, even if since merged */
     bool uses_homotopy;
 } bs_system;
+
+/* The discretes lie in this order: the engine's, the blocks', the latches and the relations. */
+static inline size_t bs_block_discretes_end(const bs_system *system) {
+    return system->discretes.count - system->relations.count - system->latch_slots;
+}
 
 bool bs_system_init(bs_system *system);
 void bs_system_free(bs_system *system);

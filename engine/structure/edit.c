@@ -92,6 +92,7 @@ bs_id bs_closing_add_latch(bs_closing *closing, bs_id value, bs_id start) {
     bs_label label = {.block = closing->graph->block = closing->graph->blocks[value]};
     if (!start) start = bs_closing_constant(closing, 0);
     BS_NOTE(closing, system->latches, (bs_latch){(uint32_t)system->discretes.count, value});
+    system->latch_slots++;
     return adopt(closing, bs_system_add_discrete(system, label, start));
 }
 
