@@ -202,7 +202,10 @@ bs_status bs_define_arguments(bs_diagram_reader *reader, bs_definition *block,
     block->arguments = BS_NEW(&reader->scratch, bs_argument, block->argument_count);
     if (!block->arguments) return bs_out_of_memory(reader->error);
     if (value) BS_TRY(gather_members(reader, block, value));
+    for (size_t k = 0; k < block->argument_count; k++)
+        block->digest += bs_hash_value(0, block->arguments[k].value);
     for (; overrides; overrides = overrides->next) {
+        block->digest += bs_hash_value(0, overrides->value);
         bs_status status = apply_override(reader, block, overrides);
         if (status == BS_INVALID)
             bs_error_prepend(reader->error, "cannot set '%s': ", overrides->name);

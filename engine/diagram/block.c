@@ -161,6 +161,7 @@ bs_status bs_define_wiring(bs_diagram_reader *reader, bs_definition *block, cons
     block->wiring = BS_NEW(&reader->scratch, const bs_formula *, inputs->count);
     if (!block->wiring) return bs_out_of_memory(reader->error);
     if (wiring) BS_TRY(wire_all(reader, block, wiring));
+    block->digest += bs_hash_value(0, wiring);
     for (size_t k = 0; k < inputs->count; k++)
         if (!block->wiring[k] && !inputs->items[k].formula && !inputs->items[k].optional)
             return bs_reader_refuse(reader, NULL, block, block->place,

@@ -294,6 +294,10 @@ bs_status bs_define_composite(bs_diagram_reader *reader, bs_composite *composite
     BS_TRY(bs_declare_types(reader, composite, bs_value_member(value, "types")));
     BS_TRY(define_blocks(reader, composite, blocks, overrides));
     BS_TRY(define_outputs(reader, composite, bs_value_member(value, "outputs")));
+    static const char *const digested[] = {"inputs", "outputs",      "initial",
+                                           "edge",   "reset_states", "reset_outputs"};
+    for (size_t k = 0; k < BS_COUNT(digested); k++)
+        composite->digest += bs_hash_value(0, bs_value_member(value, digested[k]));
     /* A mistake in a type is reported even if no block uses it. */
     for (size_t k = 0; k < composite->type_count; k++) {
         const bs_composite *unused = NULL;

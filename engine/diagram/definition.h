@@ -73,6 +73,7 @@ struct bs_definition {
     uint32_t argument_count;
     uint32_t highest_copy_set; /* by an override, to check against `count` */
     bool built_in;
+    uint64_t digest; /* of its arguments and wiring as written; a sum, so their order is free */
     const void *prepared;
     bs_connections connections; /* into its inputs */
 };
@@ -81,6 +82,7 @@ typedef struct bs_composite_parameter {
     const char *name;
     const bs_formula *formula; /* NULL: each instance must give it */
     bs_place place;
+    uint64_t digest; /* of its value as written */
 } bs_composite_parameter;
 
 typedef enum bs_gate_kind { BS_GATE_NONE, BS_GATE_ENABLED, BS_GATE_TRIGGERED } bs_gate_kind;
@@ -114,6 +116,9 @@ struct bs_composite {
     bs_name_map type_names;
     struct bs_named_type *types;
     uint32_t type_count;
+    uint64_t digest; /* of its parameters, ports and gate as written */
+    bs_name_map
+        set_names; /* of the diagram: the parameters and inputs that were set from outside */
 };
 
 /* An empty name finds the only port, if there is but one. */

@@ -65,6 +65,8 @@ bs_status bs_define_parameters(bs_diagram_reader *reader, bs_composite *composit
         const bs_value *value = list->items[k];
         bs_scope scope = {composite, .key = parameter->name};
         parameter->place = value->place;
+        parameter->digest = bs_hash_value(0, value);
+        composite->digest += parameter->digest;
         if (value->kind != BS_VALUE_NULL)
             BS_TRY(bs_parse_formula(reader, &scope, value, &parameter->formula));
     }

@@ -77,13 +77,17 @@ static bs_status append_override(bs_diagram_reader *reader, const bs_value *diag
 
 /* Writes the top-level settings into `diagram`, and lists those that lead into blocks. */
 static bs_status apply_overrides(bs_diagram_reader *reader, const bs_value *settings,
-                                 bs_value *diagram, bs_override **overrides) {
+                                 bs_value *diagram, bs_name_map *set_names,
+                                 bs_override **overrides) {
     for (size_t k = 0; settings && k < settings->count; k++) {
         const bs_value *setting = settings->items[k];
         bool replaced = false;
         BS_TRY(replace_entry(reader, diagram, "parameters", setting, &replaced));
         BS_TRY(replace_entry(reader, diagram, "inputs", setting, &replaced));
         if (!replaced) BS_TRY(append_override(reader, diagram, setting->key, setting, &overrides));
+        const char *name = bs_arena_copy(reader->arena, setting->key);
+        if (!name || !bs_name_map_put(set_names, reader->arena, name, 0))
+            return bs_out_of_memory(reader->error);
     }
     for (const char *const *name = reader->options.tunable; name && *name; name++)
         if (index_of(bs_value_member(diagram, "parameters"), *name) == BS_NONE)
@@ -107,7 +111,7 @@ bs_status bs_define_diagram(bs_diagram_reader *reader, const bs_block *diagram,
                              .outputs = &composite->outputs};
     *root = composite->user = block;
     bs_override *overrides = NULL;
-    BS_TRY(apply_overrides(reader, diagram->overrides, value, &overrides));
+    BS_TRY(apply_overrides(reader, diagram->overrides, value, &composite->set_names, &overrides));
     BS_TRY(bs_define_composite(reader, composite, value, overrides));
     return bs_define_arguments(reader, block, NULL, NULL, NULL);
 }

@@ -4,16 +4,6 @@
 
 #include <stdlib.h>
 
-uint64_t bs_hash_value(uint64_t hash, const bs_value *value) {
-    if (!value) return hash;
-    hash = bs_hash_word(bs_hash_text(hash, value->key), value->kind);
-    if (value->has_number) hash = bs_hash_bytes(hash, &value->number, sizeof value->number);
-    if (value->kind == BS_VALUE_TEXT) return bs_hash_text(hash, value->text);
-    if (value->kind != BS_VALUE_LIST && value->kind != BS_VALUE_OBJECT) return hash;
-    for (size_t k = 0; k < value->count; k++) hash = bs_hash_value(hash, value->items[k]);
-    return bs_hash_word(hash, value->count);
-}
-
 /* Node numbers shift with what is recorded, so each node is hashed by its operands' hashes. */
 static uint64_t hash_node(const bs_model *model, const bs_node *node, const uint64_t *nodes,
                           const uint64_t *tables) {

@@ -1,11 +1,9 @@
-/* Hashes of diagrams and models, so that saved work is never continued with something else. */
+/* A hash of a model's graph. A sweep's journal is continued only with the same one, and so are the
+ * parts of a checkpoint that go by place. */
 #pragma once
 
 #include "engine/model/model.h"
 #include "engine/support/hash.h"
-
-/* `value` may be NULL. */
-uint64_t bs_hash_value(uint64_t hash, const bs_value *value);
 
 /* Tells models apart by their equations, whatever their parameters' values. The columns count only
  * `with_columns`. False if memory runs out. */

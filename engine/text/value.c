@@ -1,5 +1,6 @@
 #include "engine/text/value.h"
 
+#include "engine/support/hash.h"
 #include "engine/support/names.h"
 
 #include <string.h>
@@ -143,4 +144,14 @@ bs_status bs_value_check_keys(const bs_value *object, const char *const *keys, c
                               member->key, owner);
     }
     return BS_OK;
+}
+
+uint64_t bs_hash_value(uint64_t hash, const bs_value *value) {
+    if (!value) return hash;
+    hash = bs_hash_word(bs_hash_text(hash, value->key), value->kind);
+    if (value->has_number) hash = bs_hash_bytes(hash, &value->number, sizeof value->number);
+    if (value->kind == BS_VALUE_TEXT) return bs_hash_text(hash, value->text);
+    if (value->kind != BS_VALUE_LIST && value->kind != BS_VALUE_OBJECT) return hash;
+    for (size_t k = 0; k < value->count; k++) hash = bs_hash_value(hash, value->items[k]);
+    return bs_hash_word(hash, value->count);
 }

@@ -51,6 +51,8 @@ static inline const bs_value *bs_item_at(const bs_value *value, size_t index) {
     return value->kind == BS_VALUE_LIST ? value->items[index] : value;
 }
 
+/* Folds in its key and all that it holds, but not its place. `value` may be NULL. */
+uint64_t bs_hash_value(uint64_t hash, const bs_value *value);
 bs_place bs_value_key_place(const bs_value *member);
 /* "a number", "a list", ... */
 const char *bs_value_kind_name(const bs_value *value);
