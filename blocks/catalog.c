@@ -1,5 +1,7 @@
 #include "blocks/catalog.h"
 
+#include "engine/diagram/revision.h"
+
 typedef struct family {
     const char *title;
     const bs_block_type *const *types;
@@ -52,3 +54,7 @@ const bs_block_type *bs_builtin_block(size_t index) {
 const char *bs_builtin_family(size_t index) { return family_of(&index)->title; }
 
 const bs_foreign_reader *const bs_foreign_files = &bs_system_files;
+
+/* A row for each variable, trigger or object that a block gains or loses. Rows are never removed.
+ */
+const bs_revision bs_block_revisions[] = {{0}};

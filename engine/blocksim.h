@@ -471,7 +471,8 @@ BS_API bs_status bs_run_guess_from(bs_run *run, const char *path, double time, b
  * and one that resumes from the file go on with the same bits. */
 BS_API bs_status bs_run_save(bs_run *run, const char *path, bs_error *error);
 /* In place of bs_run_start: goes to the checkpoint's time, with its parameters and inputs, and
- * writes a first row there. It refuses a checkpoint of another model. */
+ * writes a first row there. The model may have been edited, as long as its states and memories fit.
+ */
 BS_API bs_status bs_run_resume(bs_run *run, const char *path, bs_error *error);
 
 /* ---- Algebraic loops, in the order in which they are solved ---- */

@@ -167,6 +167,8 @@ static bs_status transfer(void *self, bs_archive *archive, bs_error *error) {
         memory->state.newest = state[1];
         memory->state.seeded = state[2];
     }
+    /* On both sides, so that a resumed run goes on as the one that was saved. */
+    if (!archive->rollback) forget_factors(set);
     return BS_OK;
 }
 

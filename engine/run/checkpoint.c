@@ -1,85 +1,166 @@
-/* Checkpoint files. docs/checkpoints.md describes their layout. */
-#include "engine/plan/fingerprint.h"
-#include "engine/run/parts.h"
-#include "engine/text/decode.h"
-#include "engine/text/writer.h"
+/* Saving a run: the model's list of entries is filled in with the run's values. */
+#include "engine/run/checkpoint.h"
+#include "engine/loops/implicit.h"
 
-#include <errno.h>
-#include <stdio.h>
 #include <stdlib.h>
-#include <sys/stat.h>
 
-enum { VERSION = 1, BYTE_ORDER_MARK = 0x01020304 };
-static const char signature[16] = "blocksim state\n";
+/* ---- The run's own parts ---- */
 
-typedef struct header {
-    char signature[sizeof signature];
-    uint32_t version, byte_order;
-    uint64_t fingerprint, checksum; /* of the model, and of all that follows the header */
-} header;
-
-static uint64_t checksum(const bs_archive *archive) {
-    return bs_hash_bytes(0, archive->bytes.items + sizeof(header),
-                         archive->bytes.count - sizeof(header));
-}
-
-/* Each goes with the model's own value, so that a resumed run can tell what it was given anew. */
-static void save_values(bs_archive *archive, const bs_named_value *presets, const double *values,
-                        size_t count) {
-    for (size_t k = 0; k < count; k++) {
-        double pair[2] = {presets[k].value, values[k]};
-        BS_TRANSFER(archive, pair);
-    }
-}
-
-/* Returns whether any has been given a new value, which it then keeps. */
-static bool restore_values(bs_archive *archive, double *values, size_t count) {
-    bool changed = false;
-    for (size_t k = 0; k < count; k++) {
-        double pair[2] = {0};
-        BS_TRANSFER(archive, pair);
-        if (bs_same_value(values[k], pair[0])) values[k] = pair[1];
-        changed |= !bs_same_value(values[k], pair[1]);
-    }
-    return changed;
-}
-
-static bs_status fill_archive(bs_run *run, bs_archive *archive, bs_error *error) {
+/* The discretes that no block names: the engine's, triggers, latches and relations. */
+static bs_status transfer_held(bs_run *run, bs_archive *archive, bs_error *error) {
+    (void)error;
     const bs_system *system = run->system;
-    header head = {.version = VERSION, .byte_order = BYTE_ORDER_MARK};
-    memcpy(head.signature, signature, sizeof signature);
-    if (!bs_model_fingerprint(run->model, false, &head.fingerprint)) return bs_out_of_memory(error);
-    BS_TRANSFER(archive, head);
-    BS_TRANSFER(archive, run->settings.start);
-    save_values(archive, system->parameters.items + BS_ENGINE_PARAMETERS,
-                run->values.parameters + BS_ENGINE_PARAMETERS,
-                system->parameters.count - BS_ENGINE_PARAMETERS);
-    save_values(archive, system->inputs.items, run->values.inputs, system->inputs.count);
-    BS_TRY(bs_run_transfer(run, archive, error));
-    if (archive->failed) return bs_out_of_memory(error);
-    head.checksum = checksum(archive);
-    memcpy(archive->bytes.items, &head, sizeof head);
+    for (size_t k = 0; k < system->discretes.count; k++)
+        if (!system->discretes.items[k].start || k >= bs_block_discretes_end(system))
+            BS_TRANSFER(archive, run->values.discretes[k]);
+    bs_archive_bytes(archive, run->values.unknowns, system->unknowns.count * sizeof(double));
+    if (archive->reading) bs_values_changed(run);
     return BS_OK;
 }
 
-static bs_status write_bytes(const char *path, const bs_archive *archive, bs_error *error) {
-    bs_writer writer = {0};
-    BS_TRY(bs_writer_open(&writer, path, error));
-    bs_write_bytes(&writer, archive->bytes.items, archive->bytes.count);
-    return bs_writer_close(&writer, error);
+static bs_status transfer_events(bs_run *run, bs_archive *archive, bs_error *error) {
+    (void)error;
+    bs_rounds_transfer(run, archive);
+    bs_schedule_transfer(run, archive);
+    return BS_OK;
 }
 
-/* An earlier checkpoint is replaced only by a whole one. */
-static bs_status write_file(const char *path, const bs_archive *archive, bs_error *error) {
-    struct stat found;
-    if (lstat(path, &found) || !S_ISREG(found.st_mode)) return write_bytes(path, archive, error);
-    char *draft = NULL;
-    if (asprintf(&draft, "%s.part", path) < 0) return bs_out_of_memory(error);
-    bs_status status = write_bytes(draft, archive, error);
-    if (status == BS_OK && rename(draft, path))
-        status = bs_fail(error, "cannot replace '%s': %s", path, strerror(errno));
-    if (status != BS_OK) remove(draft);
-    free(draft);
+static bs_status transfer_pileup(bs_run *run, bs_archive *archive, bs_error *error) {
+    (void)error;
+    bs_pileup_transfer(run, archive);
+    return BS_OK;
+}
+
+static bs_status transfer_loops(bs_run *run, bs_archive *archive, bs_error *error) {
+    const bs_implicit *implicit = run->model->implicit;
+    if (!implicit || implicit->object == BS_NONE) return BS_OK;
+    return bs_object_transfer(run, implicit->object, archive, error);
+}
+
+static bs_status transfer_master(bs_run *run, bs_archive *archive, bs_error *error) {
+    const bs_driving *driving = &run->driving;
+    return driving->master ? driving->master->transfer(driving->master_self, archive, error)
+                           : BS_OK;
+}
+
+const bs_run_part bs_run_parts[] = {{"held values", transfer_held}, {"events", transfer_events},
+                                    {"pile-up", transfer_pileup},   {"loops", transfer_loops},
+                                    {"master", transfer_master},    {0}};
+
+/* ---- Values ---- */
+
+bs_status bs_evaluate_entries(bs_run *run, bs_contents *own, bs_section section, bs_error *error) {
+    bs_entries *entries = &own->sections[section];
+    if (!entries->count) return BS_OK;
+    bs_id *roots = BS_NEW(&own->arena, bs_id, entries->count);
+    for (size_t k = 0; roots && k < entries->count; k++) roots[k] = entries->items[k].index;
+    bs_program program;
+    if (!roots ||
+        !bs_program_init(&program, &run->system->graph, roots, entries->count, BS_VIEW_CONTINUOUS))
+        return bs_out_of_memory(error);
+    double *values = BS_NEW(&own->arena, double, bs_program_value_count(&program));
+    if (values) bs_program_evaluate(&program, &run->frame, values);
+    for (size_t k = 0; values && k < entries->count; k++) {
+        entries->items[k].bytes = (const unsigned char *)&values[program.roots[k]];
+        entries->items[k].size = sizeof *values;
+    }
+    bs_program_free(&program);
+    if (!values) return bs_out_of_memory(error);
+    bs_forget_retry(run);
+    return run->values.fault.status == BS_OK ? BS_OK : bs_run_report_fault(run, error);
+}
+
+static void take_numbers(bs_contents *own, bs_section section, const double *values) {
+    for (size_t k = 0; k < own->sections[section].count; k++) {
+        bs_entry *entry = &own->sections[section].items[k];
+        /* Those that were listed with values keep all but the first. */
+        size_t rest = entry->size ? entry->size - sizeof *values : 0;
+        bs_entry_fill(own, entry, &values[entry->index], sizeof *values,
+                      rest ? entry->bytes + sizeof *values : NULL, rest);
+    }
+}
+
+/* A number that stands for a name is saved with it, since an edit may renumber the names. */
+static void take_meanings(const bs_run *run, bs_contents *own) {
+    for (size_t k = 0; k < own->sections[BS_SECTION_DISCRETES].count; k++) {
+        bs_entry *entry = &own->sections[BS_SECTION_DISCRETES].items[k];
+        size_t slot = entry->index - run->system->states.count;
+        const char *const *meanings = run->system->discretes.items[slot].meanings;
+        for (size_t j = 0; meanings && meanings[j]; j++)
+            if (run->values.discretes[slot] == (double)(j + 1))
+                bs_entry_fill(own, entry, &run->values.discretes[slot], sizeof(double), meanings[j],
+                              strlen(meanings[j]) + 1);
+    }
+}
+
+void bs_transfer_slopes(bs_run *run, bs_contents *own, bool reading) {
+    const bs_driving *driving = &run->driving;
+    if (!driving->master) return;
+    double **slopes = BS_NEW(&own->arena, double *, 2 * run->system->discretes.count);
+    if (slopes) driving->master->find_slopes(driving->master_self, slopes);
+    else own->failed = true;
+    for (size_t k = 0; slopes && k < own->sections[BS_SECTION_DISCRETES].count; k++) {
+        bs_entry *entry = &own->sections[BS_SECTION_DISCRETES].items[k];
+        double **pair = &slopes[2 * (entry->index - run->system->states.count)];
+        for (size_t age = 0; age < 2 && pair[age]; age++) {
+            double saved = bs_entry_number(entry->partner, 1 + age);
+            if (!reading)
+                bs_entry_fill(own, entry, entry->bytes, entry->size, pair[age], sizeof(double));
+            else if (!isnan(saved)) *pair[age] = saved;
+        }
+    }
+}
+
+static void take_clocks(const bs_run *run, bs_contents *own) {
+    for (size_t k = 0; k < own->sections[BS_SECTION_CLOCKS].count; k++) {
+        bs_entry *entry = &own->sections[BS_SECTION_CLOCKS].items[k];
+        const bs_trigger *clock = &run->system->triggers.items[entry->index];
+        double numbers[] = {bs_run_constant(run, clock->period),
+                            bs_run_constant(run, clock->offset)};
+        bs_entry_fill(own, entry, numbers, sizeof numbers, NULL, 0);
+    }
+}
+
+static bs_status take_memory(bs_run *run, bs_contents *own, bs_archive *scratch, bs_error *error) {
+    for (size_t k = 0; k < own->sections[BS_SECTION_OBJECTS].count; k++) {
+        bs_entry *entry = &own->sections[BS_SECTION_OBJECTS].items[k];
+        scratch->bytes.count = 0;
+        BS_TRY(bs_object_transfer(run, entry->index, scratch, error));
+        bs_entry_fill(own, entry, entry->bytes, entry->size, scratch->bytes.items,
+                      scratch->bytes.count);
+    }
+    for (const bs_run_part *part = bs_run_parts; part->name; part++) {
+        bs_entry entry = {.name = part->name};
+        scratch->bytes.count = 0;
+        BS_TRY(part->transfer(run, scratch, error));
+        bs_entry_fill(own, &entry, scratch->bytes.items, scratch->bytes.count, NULL, 0);
+        bs_contents_add(own, BS_SECTION_PARTS, entry);
+    }
+    return scratch->failed ? bs_out_of_memory(error) : BS_OK;
+}
+
+static bs_status fill_contents(bs_run *run, bs_contents *own, bs_error *error) {
+    bs_contents_list(own, run->model);
+    if (own->failed) return bs_out_of_memory(error);
+    bs_contents_add_number(own, BS_SECTION_RUN, (bs_entry){.name = "start"}, run->settings.start);
+    bs_contents_add_number(own, BS_SECTION_RUN, (bs_entry){.name = "time"}, run->frame.time);
+    take_numbers(own, BS_SECTION_PARAMETERS, run->values.parameters);
+    take_numbers(own, BS_SECTION_INPUTS, run->values.inputs);
+    take_numbers(own, BS_SECTION_STATES, run->values.states);
+    take_numbers(own, BS_SECTION_DISCRETES, run->values.states);
+    take_numbers(own, BS_SECTION_LATCHES, run->values.states);
+    take_numbers(own, BS_SECTION_CONDITIONS, run->rounds.watched);
+    take_numbers(own, BS_SECTION_JUMPS, run->rounds.watched);
+    take_meanings(run, own);
+    bs_transfer_slopes(run, own, false);
+    take_clocks(run, own);
+    /* Evaluating may add to the loops' memory, so that is taken afterwards. */
+    BS_TRY(bs_evaluate_entries(run, own, BS_SECTION_DELAYS, error));
+    BS_TRY(bs_evaluate_entries(run, own, BS_SECTION_UNKNOWNS, error));
+    BS_TRY(bs_evaluate_entries(run, own, BS_SECTION_SIGNALS, error));
+    bs_archive scratch = {0};
+    bs_status status = take_memory(run, own, &scratch, error);
+    free(scratch.bytes.items);
     return status;
 }
 
@@ -91,96 +172,12 @@ bs_status bs_run_save(bs_run *run, const char *path, bs_error *error) {
     BS_TRY(bs_run_catch_up(run, error));
     bs_error failure;
     bs_error_clear(&failure);
-    bs_archive archive = {0};
-    bs_status status = fill_archive(run, &archive, &failure);
-    if (status == BS_OK) status = write_file(path, &archive, &failure);
-    free(archive.bytes.items);
+    bs_contents own = {0};
+    bs_status status = fill_contents(run, &own, &failure);
+    if (status == BS_OK) status = bs_contents_write(&own, path, &failure);
+    bs_contents_free(&own);
     if (status != BS_OK && error) *error = failure;
     if (status != BS_OK) return status;
     bs_effort effort;
     return bs_effort_end(&effort, run, bs_run_begin_afresh(run, bs_effort_begin(&effort)), error);
-}
-
-static bs_status refuse_damaged(const char *path, bs_error *error) {
-    return bs_invalid(error, (bs_place){.file = path},
-                      "the checkpoint is damaged or cut short; make it again");
-}
-
-static bs_status check_header(const bs_run *run, bs_archive *archive, const char *path,
-                              bs_error *error) {
-    bs_place place = {.file = path};
-    header head = {0};
-    BS_TRANSFER(archive, head);
-    if (archive->failed || memcmp(head.signature, signature, sizeof signature) != 0)
-        return bs_invalid(error, place,
-                          "this is no blocksim checkpoint; to start from a result, use "
-                          "--start-from");
-    if (head.byte_order != BYTE_ORDER_MARK)
-        return bs_invalid(error, place,
-                          "the checkpoint comes from a machine with another byte order");
-    if (head.version != VERSION)
-        return bs_invalid(error, place,
-                          "the checkpoint has version %u, and this blocksim reads version %d; "
-                          "resume it with the blocksim that wrote it",
-                          head.version, VERSION);
-    if (head.checksum != checksum(archive)) return refuse_damaged(path, error);
-    uint64_t fingerprint = 0;
-    if (!bs_model_fingerprint(run->model, false, &fingerprint)) return bs_out_of_memory(error);
-    if (fingerprint == head.fingerprint) return BS_OK;
-    return bs_invalid(error, place,
-                      "the checkpoint belongs to another model: only top-level parameters, inputs "
-                      "and settings may differ; to carry values over by name, use --start-from");
-}
-
-/* Initialises at the checkpoint's own time and values, which stand first in the rest of it, so
- * that every object is alive when it reads its memory. */
-static bs_status prepare_at(bs_run *run, const bs_archive *archive, bs_error *error) {
-    const bs_system *system = run->system;
-    bs_origin *own = run->origin, *origin = bs_origin_new(system, true);
-    if (!origin) return bs_out_of_memory(error);
-    bs_archive ahead = *archive;
-    BS_TRANSFER(&ahead, origin->time);
-    bs_archive_bytes(&ahead, origin->values,
-                     (system->states.count + system->discretes.count) * sizeof(double));
-    run->origin = origin;
-    bs_status status = bs_run_prepare(run, error);
-    run->origin = own;
-    free(origin);
-    return status;
-}
-
-static bs_status restore(bs_run *run, bs_archive *archive, const char *path, bs_error *error) {
-    const bs_system *system = run->system;
-    BS_TRY(check_header(run, archive, path, error));
-    double start = 0;
-    BS_TRANSFER(archive, start);
-    if (run->configuration.simulation || start != run->settings.start)
-        BS_TRY(bs_run_configure_number(run, "start", start, error));
-    bool changed = restore_values(archive, run->values.parameters + BS_ENGINE_PARAMETERS,
-                                  system->parameters.count - BS_ENGINE_PARAMETERS);
-    restore_values(archive, run->values.inputs, system->inputs.count);
-    BS_TRY(prepare_at(run, archive, error));
-    BS_TRY(bs_run_transfer(run, archive, error));
-    if (archive->failed || archive->position != archive->bytes.count)
-        return refuse_damaged(path, error);
-    if (!bs_is_earlier(run->frame.time, run->settings.stop))
-        return bs_invalid(error, (bs_place){.file = path},
-                          "the checkpoint is at t = %.15g, so 'stop' (%.15g) must be later; give "
-                          "--stop",
-                          run->frame.time, run->settings.stop);
-    if (changed) bs_schedule_start(run, false);
-    return bs_run_launch(run, error);
-}
-
-bs_status bs_run_resume(bs_run *run, const char *path, bs_error *error) {
-    if (!path) return bs_invalid(error, BS_NOWHERE, "there is no checkpoint to resume from");
-    BS_TRY(bs_run_finish(run, error));
-    bs_text content = {0};
-    BS_TRY(bs_file_read(path, &run->model->limits, &content, error));
-    bs_archive archive = {
-        .reading = true, .bytes = {(unsigned char *)content.bytes, content.length, content.length}};
-    bs_effort effort;
-    bs_status status = restore(run, &archive, path, bs_effort_begin(&effort));
-    free(content.bytes);
-    return bs_effort_end(&effort, run, status, error);
 }

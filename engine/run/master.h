@@ -26,6 +26,11 @@ typedef struct bs_master {
     bs_status (*refresh)(void *self, bs_error *error);
     /* For checkpoints, but not for the master's own snapshots. */
     bs_status (*transfer)(void *self, bs_archive *archive, bs_error *error);
+    /* Points slopes[2 * slot] and the next at the last two slopes of the output in that discrete,
+     * for each that has any. */
+    void (*find_slopes)(void *self, double **slopes);
+    /* The slaves have their states from a checkpoint. Unless `is_whole`, its own may be missing. */
+    bs_status (*resumed)(void *self, bool is_whole, bs_error *error);
 } bs_master;
 
 /* solvers/catalog.c defines it. */
@@ -34,6 +39,8 @@ extern const bs_master *const bs_cosimulation_master;
 /* Takes the own blocks to `time`, and leaves the instant there to come: its ticks, events and rows
  * follow with bs_run_settle, and so see whatever has been stored meanwhile. */
 bs_status bs_run_reach(bs_run *run, double time, bs_error *error);
+/* In initialisation: whether a checkpoint is about to replace what that finds. */
+bool bs_run_is_resuming(const bs_run *run);
 /* Sets a discrete. Outside initialisation, one of the next two must follow. */
 void bs_run_store(bs_run *run, uint32_t slot, double value);
 /* Handles an instant at the present time, unless the run is done. */

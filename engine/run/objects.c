@@ -98,14 +98,11 @@ bs_status bs_objects_finish(bs_run *run, bs_error *error) {
     return status;
 }
 
-bs_status bs_objects_transfer(bs_run *run, bs_archive *archive, bs_error *error) {
-    for (size_t k = 0; k < run->objects.created && !archive->failed; k++) {
-        const bs_object_type *type = run->system->objects.items[k].type;
-        if (type->transfer)
-            BS_TRY(
-                explain(run, k, type->transfer(run->objects.instances[k], archive, error), error));
-    }
-    return BS_OK;
+bs_status bs_object_transfer(bs_run *run, size_t index, bs_archive *archive, bs_error *error) {
+    const bs_object_type *type = run->system->objects.items[index].type;
+    if (!type->transfer) return BS_OK;
+    return explain(run, index, type->transfer(run->objects.instances[index], archive, error),
+                   error);
 }
 
 bs_status bs_object_pass(bs_run *run, uint32_t index, double from, double to, bool *wake,

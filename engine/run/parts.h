@@ -124,7 +124,8 @@ static inline bool bs_is_running(const bs_run *run) { return run->stage == BS_RU
 /* A start has two halves: the settings, the objects and the initial values; and then the first
  * instant, the sinks and the driver. */
 bs_status bs_run_prepare(bs_run *run, bs_error *error);
-bs_status bs_run_launch(bs_run *run, bs_error *error);
+/* `given` is NULL, unless something has changed at this very time. */
+bs_status bs_run_launch(bs_run *run, const bs_left_limits *given, bs_error *error);
 
 /* A public call that does work. Its time is counted, and its failure ends the run. */
 typedef struct bs_effort {
@@ -319,7 +320,7 @@ void bs_objects_destroy(bs_run *run);
 bs_status bs_objects_start(bs_run *run, bs_error *error);
 bs_status bs_objects_initialized(bs_run *run, bs_error *error);
 bs_status bs_objects_finish(bs_run *run, bs_error *error);
-bs_status bs_objects_transfer(bs_run *run, bs_archive *archive, bs_error *error);
+bs_status bs_object_transfer(bs_run *run, size_t index, bs_archive *archive, bs_error *error);
 double bs_objects_horizon(bs_run *run, double time);
 /* The host's `sample`. */
 bs_status bs_objects_sample(bs_run *run, uint32_t object, double time, double *values,

@@ -36,7 +36,6 @@ typedef struct history {
     uint32_t trigger, era;
     uint16_t changes, hasty_changes;
     uint8_t crowded_windows, reversals, bound;
-    uint8_t padding; /* so that a checkpoint has no stray bytes */
 } history;
 
 typedef struct bs_pileup {
@@ -67,10 +66,29 @@ void bs_pileup_start(bs_run *run) {
 
 void bs_pileup_renew(bs_run *run) { run->pileup->renewing = true; }
 
+static void transfer_history(bs_archive *archive, history *past) {
+    BS_TRANSFER(archive, past->window_start);
+    BS_TRANSFER(archive, past->last_change);
+    BS_TRANSFER(archive, past->boundary);
+    BS_TRANSFER(archive, past->depth);
+    BS_TRANSFER(archive, past->approach);
+    BS_TRANSFER(archive, past->rebound);
+    BS_TRANSFER(archive, past->rebound_time);
+    BS_TRANSFER(archive, past->trigger);
+    BS_TRANSFER(archive, past->era);
+    BS_TRANSFER(archive, past->changes);
+    BS_TRANSFER(archive, past->hasty_changes);
+    BS_TRANSFER(archive, past->crowded_windows);
+    BS_TRANSFER(archive, past->reversals);
+    BS_TRANSFER(archive, past->bound);
+}
+
 void bs_pileup_transfer(bs_run *run, bs_archive *archive) {
     bs_pileup *pileup = run->pileup;
     size_t count = run->system->relations.count;
-    bs_archive_bytes(archive, pileup->relations, count * sizeof *pileup->relations);
+    if (archive->rollback) bs_archive_bytes(archive, pileup->relations, count * sizeof(history));
+    else
+        for (size_t k = 0; k < count; k++) transfer_history(archive, &pileup->relations[k]);
     BS_TRANSFER(archive, pileup->last_instant);
     BS_TRANSFER(archive, pileup->stalled);
     BS_TRANSFER(archive, pileup->era);

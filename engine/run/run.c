@@ -108,9 +108,10 @@ bs_status bs_run_prepare(bs_run *run, bs_error *error) {
     return bs_run_initialize(run, error);
 }
 
-bs_status bs_run_launch(bs_run *run, bs_error *error) {
+bs_status bs_run_launch(bs_run *run, const bs_left_limits *given, bs_error *error) {
     bs_record_start(run);
     run->stage = BS_RUN_RUNNING;
+    if (given) BS_TRY(bs_instant_open_with(run, given, error));
     BS_TRY(bs_instant_first(run, error));
     BS_TRY(bs_run_begin_afresh(run, error));
     return bs_record_flush(run, error);
@@ -121,7 +122,7 @@ bs_status bs_run_start_under(bs_run *run, const bs_solver_type *solver, bs_error
     bs_effort effort;
     bs_status status = bs_run_prepare(run, bs_effort_begin(&effort));
     if (solver) run->settings.solver = solver;
-    if (status == BS_OK) status = bs_run_launch(run, &effort.failure);
+    if (status == BS_OK) status = bs_run_launch(run, NULL, &effort.failure);
     return bs_effort_end(&effort, run, status, error);
 }
 

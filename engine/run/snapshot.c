@@ -10,7 +10,8 @@ static bs_status transfer_own_part(bs_run *run, bs_archive *archive, bs_error *e
     bs_rounds_transfer(run, archive);
     bs_schedule_transfer(run, archive);
     bs_pileup_transfer(run, archive);
-    BS_TRY(bs_objects_transfer(run, archive, error));
+    for (size_t k = 0; k < run->objects.created && !archive->failed; k++)
+        BS_TRY(bs_object_transfer(run, k, archive, error));
     if (archive->reading) bs_values_changed(run);
     return BS_OK;
 }

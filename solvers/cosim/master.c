@@ -116,7 +116,7 @@ static bs_status initialize(void *master, bool first, bs_error *error) {
 
 static void warn_of_inner_states(const bs_cosim *self) {
     bool resumes = self->host->frame->discretes[BS_DISCRETE_STARTED] != 0;
-    if (resumes || self->host->settings->steady)
+    if ((resumes || self->host->settings->steady) && !bs_run_is_resuming(self->run))
         bs_log(self->host->logger, "warning",
                "%s does not reach the inner states of co-simulation FMUs such as '%s', which "
                "start afresh; set them in `start`, or use model exchange",
@@ -327,7 +327,9 @@ static bs_status transfer(void *master, bs_archive *archive, bs_error *error) {
     BS_TRANSFER(archive, self->time);
     BS_TRANSFER(archive, self->next_step);
     BS_TRANSFER(archive, self->point);
-    BS_TRANSFER(archive, self->search);
+    BS_TRANSFER(archive, self->search.barrier);
+    BS_TRANSFER(archive, self->search.clear);
+    BS_TRANSFER(archive, self->search.is_wary);
     if (self->sides_before)
         bs_archive_bytes(archive, self->sides_before,
                          self->wiring.switches.root_count * sizeof(double));
@@ -340,6 +342,24 @@ static bs_status transfer(void *master, bs_archive *archive, bs_error *error) {
     return BS_OK;
 }
 
+static void find_slopes(void *master, double **slopes) {
+    bs_cosim *self = master;
+    for (size_t i = 0; i < self->active.count; i++) {
+        size_t slot = self->wiring.slots[self->active.items[i]];
+        slopes[2 * slot] = &self->slopes[i];
+        slopes[2 * slot + 1] = &self->slopes[self->active.count + i];
+    }
+}
+
+/* The step and what is recorded may differ from those of the run that was saved. */
+static bs_status resumed(void *master, bool is_whole, bs_error *error) {
+    bs_cosim *self = master;
+    double passed = floor((self->time - self->host->settings->start) / self->options.step);
+    if (!self->options.adaptive) self->point = (uint64_t)fmin(fmax(1, passed), 0x1p62);
+    if (!is_whole) BS_TRY(bs_cosim_read(self, BS_NEED_STEP, error));
+    return show(self, error);
+}
+
 const bs_master bs_cosim_master = {.is_needed = bs_cosim_is_needed,
                                    .check = bs_cosim_check,
                                    .create = bs_cosim_create,
@@ -349,4 +369,6 @@ const bs_master bs_cosim_master = {.is_needed = bs_cosim_is_needed,
                                    .advance = advance,
                                    .amend_row = bs_cosim_amend_row,
                                    .refresh = refresh,
-                                   .transfer = transfer};
+                                   .transfer = transfer,
+                                   .find_slopes = find_slopes,
+                                   .resumed = resumed};

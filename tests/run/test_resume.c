@@ -1,4 +1,5 @@
 /* Checkpoints, and starting from a result. */
+#include "engine/run/checkpoint.h"
 #include "tests/run/rig.h"
 
 #include <stdio.h>
@@ -98,7 +99,7 @@ static void a_wrong_checkpoint_is_refused(void **state) {
     memcpy(altered, plant, sizeof plant);
     strstr(altered, "0.77")[3] = '8';
     rig_open(&other, altered, NULL);
-    assert_invalid(&other, bs_run_resume(other.run, checkpoint, &other.out.error), "another model");
+    assert_invalid(&other, bs_run_resume(other.run, checkpoint, &other.out.error), "block 'late'");
     assert_ok(&r, bs_run_configure(r.run, "stop", "2", error));
     assert_invalid(&r, bs_run_resume(r.run, checkpoint, error), "t = 2", "--stop");
     overwrite(100, 0x5a);
@@ -110,6 +111,86 @@ static void a_wrong_checkpoint_is_refused(void **state) {
     assert_invalid(&r, bs_run_save(r.run, checkpoint, error), "bs_run_start");
     rig_close(&r);
     rig_close(&other);
+}
+
+static void a_refused_checkpoint_leaves_no_value_behind(void **state) {
+    rig first, second;
+    save_midway(&first, "dopri5", 2);
+    rig_open(&second, plant, NULL);
+    assert_ok(&second, bs_run_configure(second.run, "stop", "1", NULL));
+    assert_invalid(&second, bs_run_resume(second.run, checkpoint, &second.out.error), "--stop");
+    assert_near(bs_run_host(second.run)->frame->parameters[BS_ENGINE_PARAMETERS], 1, 0);
+    rig_close(&first);
+    rig_close(&second);
+}
+
+/* The stored diagram, as if a release had changed its blocks. The relay has lost a trigger, and has
+ * gained a discrete and two triggers. The ramp has gained a relation and a timer. */
+// clang-format off
+static const char revised[] = JSON({
+    "parameters": {"tau": 2},
+    "blocks": {
+        "ramp": {"type": "integrator", "in": "1 + (t > 9) + (ramp < -1)"},
+        "late": {"type": "delay", "delay": 0.75, "in": "ramp"},
+        "count": {"type": "unit_delay", "period": 0.25, "in": "count + 1"},
+        "held": {"type": "sample_hold", "period": 0.75, "in": "t"},
+        "slew": {"type": "rate_limiter", "rate": 0.5, "in": "3 * (t > 0.5)"},
+        "relay": {"type": "equations", "in": {"u": "ramp"}, "discrete": {"is_above": 0, "turns": 7},
+                  "events": [{"when": "u > 0.6", "set": {"is_above": 1, "turns": "turns + 100"}},
+                             {"when": "u > 1.5", "set": {"turns": "turns + 1"}},
+                             {"when": "u > 1.7", "set": {"turns": "turns + 1"}}]},
+        "control": {"type": "pid", "kp": 3, "ki": "3 / tau", "in": "1 - plant"},
+        "plant": {"type": "transfer_function", "numerator": [1], "denominator": ["tau", 1], "in": "control"},
+        "root": {"type": "constraint", "guess": 1, "in": "root^2 - 2 - ramp"},
+        "ball": {"type": "equations", "states": {"h": 0.64, "v": 0}, "der": {"h": "v", "v": -2},
+                 "events": [{"when": "h < 0", "set": {"v": "-v"}}]}},
+    "simulation": {"stop": 2, "interval": 0.5, "rtol": 1e-9, "atol": 1e-11}});
+// clang-format on
+
+static void format_1_opens_after_blocks_are_revised(void **state) {
+    static const char stored[] = "tests/stored/1/halfway.state";
+    static const bs_revision revisions[] = {
+        {"equations", BS_REVISION_ADDED, .name = "turns"},
+        {"equations", BS_REVISION_ADDED, .name = "u > 1.5"},
+        {"equations", BS_REVISION_ADDED, .name = "u > 1.7"},
+        {"equations", BS_REVISION_REMOVED, "u <= lower", .beside = "u > 0.6", .triggers = 1},
+        {0}};
+    rig r;
+    rig_open(&r, revised, NULL);
+    assert_invalid(&r, bs_run_resume(r.run, stored, &r.out.error), "another model");
+    assert_ok(&r, bs_run_resume_revised(r.run, stored, revisions, &r.out.error));
+    assert_non_null(strstr(r.out.warnings, "its layout fits"));
+    assert_ok(&r, bs_run_advance(r.run, INFINITY, &r.out.error));
+    assert_near(rig_read(&r, "relay.is_above"), 1, 0);
+    assert_near(rig_read(&r, "relay.turns"), 9, 0);
+    assert_near(rig_read(&r, "late"), 1.25, 1e-7);
+    assert_near(rig_read(&r, "count"), 8, 0);
+    assert_near(rig_read(&r, "slew"), 0.75, 1e-7);
+    assert_near(rig_read(&r, "plant"), 1 - exp(-3), 1e-7);
+    assert_near(rig_read(&r, "ball.h"), 0.48, 1e-7);
+    rig_close(&r);
+}
+
+static void format_2_opens_after_blocks_are_revised(void **state) {
+    static const bs_revision revisions[] = {{"equations", BS_REVISION_ADDED, .name = "new"},
+                                            {"equations", BS_REVISION_REMOVED, .name = "old"},
+                                            {0}};
+    rig before, after;
+    // clang-format off
+    rig_open(&before, JSON({"blocks": {"p": {"type": "equations", "states": {"x": 0},
+        "discrete": {"old": 1}, "der": {"x": "old"}}}}), NULL);
+    rig_open(&after, JSON({"blocks": {"p": {"type": "equations", "states": {"x": 0},
+        "discrete": {"new": 2}, "der": {"x": "new"}}}}), NULL);
+    // clang-format on
+    assert_ok(&before, bs_run_start(before.run, &before.out.error));
+    assert_ok(&before, bs_run_advance(before.run, 1, &before.out.error));
+    assert_ok(&before, bs_run_save(before.run, checkpoint, &before.out.error));
+    assert_invalid(&after, bs_run_resume(after.run, checkpoint, &after.out.error), "'p.new'");
+    assert_ok(&after, bs_run_resume_revised(after.run, checkpoint, revisions, &after.out.error));
+    assert_ok(&after, bs_run_advance(after.run, 2, &after.out.error));
+    assert_near(rig_read(&after, "p.x"), 3, 1e-9);
+    rig_close(&before);
+    rig_close(&after);
 }
 
 static void record(const char *diagram, const bs_options *options) {
@@ -188,6 +269,9 @@ int main(void) {
         cmocka_unit_test(a_resumed_run_goes_on_with_the_same_bits),
         cmocka_unit_test(a_resumed_run_may_record_more_and_take_new_parameters),
         cmocka_unit_test(a_wrong_checkpoint_is_refused),
+        cmocka_unit_test(a_refused_checkpoint_leaves_no_value_behind),
+        cmocka_unit_test(format_1_opens_after_blocks_are_revised),
+        cmocka_unit_test(format_2_opens_after_blocks_are_revised),
         cmocka_unit_test(starting_from_a_result_repeats_no_event),
         cmocka_unit_test(each_missing_state_is_named),
         cmocka_unit_test(guesses_choose_among_steady_states),
