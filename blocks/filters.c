@@ -201,7 +201,7 @@ static void second_order(bs_builder *builder) {
     bs_signal pull = SUBTRACT(MULTIPLY(omega, SUBTRACT(target, x)), MULTIPLY(SCALE(2, damping), v));
     bs_derivative(builder, x, v);
     bs_derivative(builder, v, MULTIPLY(omega, pull));
-    bs_nominal(builder, v, omega);
+    bs_relative_nominal(builder, v, omega);
     bs_output(builder, 0, x);
 }
 

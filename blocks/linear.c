@@ -37,7 +37,7 @@ static void scale_tolerances(bs_builder *builder, bs_signal state, bs_signal mon
     }
     for (size_t k = 0; k < order; k++)
         parts[k] = bs_widen(builder, POWER(speed, NUMBER((double)k)), u.width);
-    bs_nominal(builder, state, bs_concatenate(builder, parts, order));
+    bs_relative_nominal(builder, state, bs_concatenate(builder, parts, order));
 }
 
 /* The observable canonical form, whose first state is as large as the output. */

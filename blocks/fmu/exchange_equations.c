@@ -46,7 +46,8 @@ static bs_signal add_states(writer *self) {
         const bs_fmu_variable *state = &layout->variables[index == BS_NONE ? item.variable : index];
         self->state_parts[i] = bs_state(
             builder, state->name, bs_fmu_slice(builder, starts, 1 + item.position, item.size));
-        if (index != BS_NONE && isnormal(state->nominal))
+        /* Exporters write the standard's default of 1 where they know nothing. */
+        if (index != BS_NONE && isnormal(state->nominal) && state->nominal != 1)
             bs_nominal(builder, self->state_parts[i], bs_number(builder, fabs(state->nominal)));
     }
     self->states = bs_fmu_join(builder, self->state_parts, derivatives->count);

@@ -67,6 +67,8 @@ bs_signal bs_inner_discrete(bs_builder *builder, const char *name, bs_signal sta
 void bs_name_values(bs_builder *builder, bs_signal discrete, const char *const *names);
 
 void bs_nominal(bs_builder *builder, bs_signal state, bs_signal nominal);
+/* The size of an inner state for an output of 1, so that a given `atol` suits it too. */
+void bs_relative_nominal(bs_builder *builder, bs_signal state, bs_signal ratio);
 /* `text` may be NULL. */
 void bs_named_residual(bs_builder *builder, bs_signal value, const char *text);
 void bs_initial_equation(bs_builder *builder, bs_signal state, bs_signal value, const char *text);

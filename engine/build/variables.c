@@ -43,12 +43,22 @@ void bs_derivative(bs_builder *builder, bs_signal state, bs_signal value) {
     }
 }
 
-void bs_nominal(bs_builder *builder, bs_signal state, bs_signal nominal) {
+static void set_nominal(bs_builder *builder, bs_signal state, bs_signal nominal, bool is_relative) {
     nominal = bs_widen(builder, nominal, state.width);
     for (size_t k = 0; k < state.width; k++) {
         bs_state_info *info = state_info(builder, state, k);
-        if (info) info->nominal = bs_node_of(builder, nominal, k);
+        if (!info) continue;
+        info->nominal = bs_node_of(builder, nominal, k);
+        info->nominal_is_relative = is_relative;
     }
+}
+
+void bs_nominal(bs_builder *builder, bs_signal state, bs_signal nominal) {
+    set_nominal(builder, state, nominal, false);
+}
+
+void bs_relative_nominal(bs_builder *builder, bs_signal state, bs_signal ratio) {
+    set_nominal(builder, state, ratio, true);
 }
 
 bs_signal bs_der(bs_builder *builder, bs_signal state) {

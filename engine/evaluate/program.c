@@ -255,3 +255,11 @@ bs_id bs_program_culprit(const bs_program *program, const double *values, bs_id 
     for (bs_id next; (next = infected_operand(program, values, node)) != node;) node = next;
     return node;
 }
+
+bool bs_program_has_effects(const bs_program *program) {
+    for (size_t k = 0; k < program->node_count; k++)
+        if (program->nodes[k].op == BS_OP_CALL &&
+            program->graph->functions.items[program->nodes[k].a].triggered)
+            return true;
+    return false;
+}

@@ -58,3 +58,5 @@ void bs_program_evaluate(const bs_program *program, const bs_frame *frame, doubl
 /* After that: the node (of the program) that first made `node` not finite, by the branches taken.
  */
 bs_id bs_program_culprit(const bs_program *program, const double *values, bs_id node);
+/* Whether it calls a triggered function, which may change its object. */
+bool bs_program_has_effects(const bs_program *program);

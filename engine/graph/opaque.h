@@ -100,7 +100,7 @@ typedef struct bs_host {
     bs_statistics *statistics;
     bs_logger logger;
     const bs_frame *frame; /* the run's own */
-    const double *atol;    /* [states] with nominal values applied */
+    const double *atol;    /* [states] never 0; they follow the states' sizes */
     bs_run *run;           /* for the functions that take one */
     /* The signals that `object` watches, at a time within the span that has just been passed. */
     bs_status (*sample)(bs_run *run, uint32_t object, double time, double *values, bs_error *error);

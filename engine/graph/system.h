@@ -16,8 +16,9 @@ typedef struct bs_label {
 typedef struct bs_state_info {
     bs_label label;
     bs_id node, start;
-    bs_id derivative; /* 0 while residuals define it */
-    bs_id nominal;    /* scales atol; 0: none */
+    bs_id derivative;         /* 0 while residuals define it */
+    bs_id nominal;            /* its usual size, which scales atol; 0: none */
+    bool nominal_is_relative; /* to its block's output, so it counts only beside a given atol */
 } bs_state_info;
 
 typedef struct bs_discrete_info {

@@ -13,7 +13,9 @@ typedef struct bs_settings {
     bool event_rows;
     bool step_rows; /* a row at the end of each of the solver's steps too */
     const bs_solver_type *solver;
-    double rtol, atol;
+    double rtol;
+    double atol; /* unless it is given, a share of each state's scale */
+    bool has_atol;
     double step;       /* of fixed-step methods */
     double max_step;   /* INFINITY: none; the engine enforces it */
     double first_step; /* 0: the solver's choice */

@@ -294,7 +294,9 @@ static void list_targets(planner *p) {
     }
     sort_list(&p->list);
     p->plan->contested = p->list.count < system->updates.count;
-    p->list.count = 0;
+    while (p->list.count && p->list.items[p->list.count - 1] >= system->states.count)
+        p->list.count--;
+    p->plan->set_states = take_list(p);
 }
 
 static void plan_watchers(planner *p, bs_view view) {
@@ -318,6 +320,7 @@ static void make_plan(planner *p) {
     plan->update_roots = allocate(p, system->updates.count, sizeof(uint32_t));
     plan->feeds = allocate(p, system->states.count + system->discretes.count, 1);
     plan->object_feeds = allocate(p, system->triggers.count, 1);
+    if (!bs_find_kinship(system, plan)) p->failed = true;
     if (p->failed) return;
     list_relations(p);
     list_triggers(p);

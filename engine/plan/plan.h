@@ -68,16 +68,21 @@ struct bs_plan {
     bs_indices timed, movable;         /* relations; the latter have a discrete origin or scale */
     bs_indices watching, gated, jumps; /* triggers with `watched`, with `enabled`, of jumps */
     bs_indices late_starts;            /* the variables of BS_PHASE_STARTS */
-    uint32_t *timers;                  /* [relations] each one's place in `timed` */
-    uint32_t *slot_relations;          /* [discretes] or BS_NONE */
-    uint32_t *targets;                 /* [updates] as variables */
-    uint32_t *update_roots;            /* [updates] each one's place in its phase */
-    uint8_t *feeds;                    /* [variables] BS_FEEDS_... */
-    uint8_t *object_feeds;             /* [triggers] the same, of objects that it may change */
-    bool relations_in_line;            /* there are some, and their slots follow each other */
-    bool contested;                    /* some variable has several updates */
-    bool watchers_guarded;             /* an object watches a guarded domain */
-    bool always_settle;                /* a trigger can change while no relation does */
+    bs_indices set_states;             /* those that an event can set */
+    uint32_t *fields; /* [states] the large group with one unit that each is in, or BS_NONE */
+    size_t field_count;
+    bool *may_regrow;         /* [states] its rate is more than linear with constant coefficients */
+    uint32_t *timers;         /* [relations] each one's place in `timed` */
+    uint32_t *slot_relations; /* [discretes] or BS_NONE */
+    uint32_t *targets;        /* [updates] as variables */
+    uint32_t *update_roots;   /* [updates] each one's place in its phase */
+    uint8_t *feeds;           /* [variables] BS_FEEDS_... */
+    uint8_t *object_feeds;    /* [triggers] the same, of objects that it may change */
+    bool relations_in_line;   /* there are some, and their slots follow each other */
+    bool has_dense_jacobian;  /* so large that merely making it could outweigh the run */
+    bool contested;           /* some variable has several updates */
+    bool watchers_guarded;    /* an object watches a guarded domain */
+    bool always_settle;       /* a trigger can change while no relation does */
     bool derivatives_may_fail, columns_may_fail, conditions_may_fail; /* have limited domains */
 };
 

@@ -266,11 +266,19 @@ static bs_status read_span(bs_settings *settings, bs_error *error) {
     return BS_OK;
 }
 
+/* It tightens with `rtol`, down to some roundings. It never loosens, since a state's last few
+ * decades above 0 cost few steps. */
+static double share_of_scale(double rtol) {
+    static const double loosest = 1e-8, share_of_rtol = 1e-2, tightest = 1e-15;
+    return rtol > 0 ? fmax(fmin(loosest, share_of_rtol * rtol), tightest) : loosest;
+}
+
 static bs_status read_solver(const bs_model *model, bs_settings *settings, bs_error *error) {
     const bs_value *name = bs_value_member(settings->all, "solver");
     settings->solver = name ? find_solver(name->text) : bs_solver_at(0);
     settings->rtol = bs_setting_number(settings, "rtol", 1e-6);
-    settings->atol = bs_setting_number(settings, "atol", 1e-8);
+    settings->has_atol = bs_value_member(settings->all, "atol");
+    settings->atol = bs_setting_number(settings, "atol", share_of_scale(settings->rtol));
     settings->step = bs_setting_number(settings, "step", settings->interval);
     settings->max_step = bs_setting_number(settings, "max_step", INFINITY);
     settings->first_step = bs_setting_number(settings, "first_step", 0);

@@ -51,14 +51,6 @@ typedef struct source {
     uint32_t state;
 } source;
 
-static bool has_effects(const bs_program *program) {
-    for (size_t k = 0; k < program->node_count; k++)
-        if (program->nodes[k].op == BS_OP_CALL &&
-            program->graph->functions.items[program->nodes[k].a].triggered)
-            return true;
-    return false;
-}
-
 static source describe(const bs_run *run, const bs_program *program, const double *values) {
     bs_id id = bs_program_culprit(program, values, program->roots[0]);
     const bs_node *node = &program->nodes[id];
@@ -78,7 +70,7 @@ static bool trace(const bs_run *run, const bs_frame *frame, bs_id node, bool har
     bs_program program;
     if (!bs_program_init(&program, &run->system->graph, &node, 1, BS_VIEW_FIRE)) return false;
     double *values = calloc(bs_program_value_count(&program), sizeof *values);
-    bool traced = values && !(harmless && has_effects(&program));
+    bool traced = values && !(harmless && bs_program_has_effects(&program));
     if (traced) {
         bs_program_evaluate(&program, frame, values);
         *found = describe(run, &program, values);

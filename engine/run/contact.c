@@ -24,12 +24,13 @@ static double true_slope(bs_time_loop *loop, uint32_t relation, double time) {
 /* From a boundary, an interpolant can cross by its own error where the solution rests or moves
  * away, and it would do so again after each restart. */
 static bool excuse_false_start(bs_time_loop *loop, uint32_t index, double time) {
-    const bs_run *run = loop->run;
+    bs_run *run = loop->run;
     const bs_span *span = &loop->span;
     const bs_relation *relation = &run->system->relations.items[index];
-    double tolerance = bs_pileup_tolerance(&run->settings);
-    double first = 0, drift = 0, beyond = 0, outward = 0;
+    double first = 0, drift = 0, last = 0, beyond = 0, outward = 0;
     bs_crossings_probe(loop->crossings, index, span->start, &first, &drift);
+    bs_crossings_probe(loop->crossings, index, span->end, &last, &outward);
+    double tolerance = bs_condition_tolerance(run, index) + run->settings.rtol * fabs(last - first);
     if (!(fabs(drift) * (span->end - span->start) < slow * tolerance) ||
         bs_boundary_distance(run->system, relation, first) > near * tolerance)
         return false;

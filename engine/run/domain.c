@@ -35,23 +35,6 @@ bs_status bs_run_unguarded(bs_run *run, bs_phase phase, const bs_frame *frame, d
 
 /* ---- Edges that a solver meets ---- */
 
-/* Whether some `when` would turn true with these states. */
-static bool is_event_due(bs_run *run, const double *states) {
-    const bs_system *system = run->system;
-    const bs_indices *watching = &run->plan->watching;
-    bs_frame frame = run->frame;
-    frame.states = states;
-    if (bs_run_tape(run, run->values.phases[BS_PHASE_SETTLE], &frame, run->values.results, NULL) !=
-        BS_OK)
-        return false;
-    const double *values = bs_settled_watched(run);
-    for (size_t k = 0; k < watching->count; k++)
-        if (fabs(values[k]) > 0 && run->rounds.watched[watching->items[k]] == 0 &&
-            system->triggers.items[watching->items[k]].kind == BS_TRIGGER_WHEN)
-            return true;
-    return false;
-}
-
 /* Whether every `when` has a value at the frame. */
 static bool are_conditions_defined(bs_run *run) {
     const bs_system *system = run->system;
@@ -60,30 +43,12 @@ static bool are_conditions_defined(bs_run *run) {
     const double *values = bs_settled_watched(run);
     for (size_t k = 0; k < watching->count; k++)
         if (isnan(values[k]) && !isnan(run->rounds.watched[watching->items[k]]) &&
-            system->triggers.items[watching->items[k]].kind != BS_TRIGGER_JUMP)
+            system->triggers.items[watching->items[k]].kind != BS_TRIGGER_JUMP &&
+            isnan(bs_run_value_within_error(run, &run->frame,
+                                            system->triggers.items[watching->items[k]].watched,
+                                            BS_VIEW_SETTLE)))
             return false;
     return true;
-}
-
-bool bs_domain_is_at_edge(bs_time_loop *loop) {
-    bs_run *run = loop->run;
-    const double *beyond = loop->ode.bad_states, *states = run->values.states;
-    if (!loop->crossings || !(loop->ode.bad_time >= run->frame.time) ||
-        loop->ode.failure.status != BS_OK || run->values.fault.status == BS_FAILED ||
-        loop->edge_time == run->frame.time)
-        return false;
-    for (size_t k = 0; k < loop->ode.problem.size; k++)
-        if (!(fabs(beyond[k] - states[k]) <=
-              run->values.atol[k] + run->settings.rtol * fabs(states[k])))
-            return false;
-    return is_event_due(run, beyond);
-}
-
-bs_status bs_domain_cross_edge(bs_time_loop *loop, bs_error *error) {
-    loop->edge_time = loop->run->frame.time;
-    loop->ode.bad_time = NAN;
-    BS_TRY(bs_instant_displace(loop->run, loop->ode.bad_states, error));
-    return bs_instant_handle(loop->run, NULL, error);
 }
 
 static bool is_undefined_at(bs_time_loop *loop, const bs_crossing *found) {

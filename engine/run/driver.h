@@ -26,9 +26,6 @@ struct bs_driver {
     /* Fills states[indices[k]] at a time within the span that it is passing to the objects. */
     bs_status (*sample)(void *self, double time, const uint32_t *indices, size_t count,
                         double *states);
-    /* Optional. Puts the frame so many of its own roundings of time before the instant that it has
-     * located; 0 puts it back there. */
-    bs_status (*look_back)(void *self, double roundings, bs_error *error);
     /* A relation's argument and its time derivative at the frame. */
     void (*probe)(void *self, uint32_t relation, double *argument, double *slope);
     /* From now on, it also locates a relation whose argument leaves [low, high]. -INFINITY and
@@ -49,6 +46,11 @@ bs_status bs_run_poll(bs_run *run, bs_error *error);
 void bs_run_set_time(bs_run *run, double time);
 /* The frame's states, for the driver to write. */
 double *bs_run_states(bs_run *run);
+/* A driver that keeps its states to itself tells each new peak, so that host->atol follows it. */
+void bs_run_note_state(bs_run *run, uint32_t state, double value);
+/* For a node that is NaN in a whole frame: its value if each operand that is beyond a domain by no
+ * more than its own error is taken to be on the edge. */
+double bs_run_value_within_error(bs_run *run, const bs_frame *frame, bs_id node, bs_view view);
 /* Runs a tape on a frame of this run. What a function could not give is NaN. */
 bs_status bs_run_evaluate(bs_run *run, bs_workspace *workspace, const bs_frame *frame,
                           double *results, bs_error *error);

@@ -42,6 +42,7 @@ static bs_status begin(bs_run *run, const bs_solver_type *type, bs_error *error)
     driving->is_in_charge = true;
     run->rounds.changes = 0;
     bs_pileup_renew(run);
+    bs_scales_begin(run);
     BS_TRY(driving->driver->start(driving->driver_self, error));
     return driving->successor ? begin(run, driving->successor, error)
                               : bs_instant_resume(run, error);

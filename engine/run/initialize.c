@@ -159,6 +159,7 @@ bs_status bs_run_initialize(bs_run *run, bs_error *error) {
     BS_TRY(bs_values_take_parameters(run, error));
     assign_constant_starts(run);
     run->values.discretes[BS_DISCRETE_STARTED] = resumed;
+    bs_scales_start(run);
     bs_rounds_start(run);
     bs_pileup_start(run);
     bs_schedule_start(run, !resumed);

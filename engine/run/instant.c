@@ -11,26 +11,6 @@ bs_indices bs_instant_switched(const bs_run *run) { return run->rounds.switched;
 
 /* ---- Before ---- */
 
-/* A crossing lies a rounding past its boundary, where an output such as sqrt(h) is not defined.
- * Such outputs are read from just before it: from ever farther back, up to a million roundings. */
-static bs_status mend_outputs(const bs_happening *now) {
-    enum { LOOKS = 6, FARTHER = 16 };
-    bs_run *run = now->run;
-    const bs_driving *driving = &run->driving;
-    if (!run->plan->columns_may_fail || run->output.is_trial || !driving->driver->look_back)
-        return BS_OK;
-    bs_expose(now, &run->plan->columns.states);
-    BS_TRY(bs_record_before(run, now->error));
-    if (!bs_record_needs_mending(run)) return BS_OK;
-    double roundings = 1;
-    for (int look = 0; look < LOOKS && bs_record_needs_mending(run); look++) {
-        BS_TRY(driving->driver->look_back(driving->driver_self, roundings, now->error));
-        BS_TRY(bs_record_mend(run, now->error));
-        roundings *= FARTHER;
-    }
-    return driving->driver->look_back(driving->driver_self, 0, now->error);
-}
-
 bs_status bs_run_left_limits(bs_run *run, const double **limits, bs_error *error) {
     *limits = run->values.results;
     return bs_run_phase(run, BS_PHASE_EARLIER, run->values.results, error);
@@ -54,10 +34,7 @@ static inline bs_status open_instant(const bs_happening *now, const bs_left_limi
     bs_run *run = now->run;
     if (run->rounds.is_open) return BS_OK;
     run->rounds.is_open = true;
-    if (run->rounds.located.count) {
-        bs_pileup_approach(run);
-        BS_TRY(mend_outputs(now));
-    }
+    if (run->rounds.located.count) bs_pileup_approach(run);
     if (run->plan->jumps.count && now->evaluator == &bs_tape_evaluator)
         BS_TRY(remember_left_limits(run, given, now->error));
     if (!bs_record_needs_before(run)) return BS_OK;
@@ -72,15 +49,6 @@ bs_status bs_instant_open_with(bs_run *run, const bs_left_limits *given, bs_erro
 
 bs_status bs_instant_open(bs_run *run, bs_error *error) {
     return bs_instant_open_with(run, NULL, error);
-}
-
-bs_status bs_instant_displace(bs_run *run, const double *states, bs_error *error) {
-    BS_TRY(bs_instant_open(run, error));
-    BS_TRY(bs_record_before(run, error));
-    BS_TRY(bs_record_mend(run, error));
-    memcpy(run->values.states, states, run->system->states.count * sizeof *states);
-    bs_rounds_note(run, BS_FEEDS_SETTLE | BS_FEEDS_DERIVATIVES);
-    return BS_OK;
 }
 
 /* ---- The events ---- */

@@ -4,6 +4,7 @@
 
 #include "engine/graph/interval.h"
 #include "engine/run/master.h"
+#include "engine/run/scales.h"
 
 #include <stdatomic.h>
 
@@ -17,7 +18,7 @@ typedef struct bs_values {
     double *inputs, *parameters;
     double *constants;        /* the results of BS_PHASE_CONSTANTS */
     uint64_t constants_epoch; /* of the parameters that those follow from */
-    double *atol;             /* [states] with nominal values applied */
+    double *atol;             /* [states] as scales.c sets them */
     bs_fault fault;
     bs_workspace *phases[BS_PHASES], *clocks[BS_MOST_CLOCK_TAPES];
     bs_workspace **watchers; /* [plan->watcher_count] */
@@ -103,6 +104,7 @@ struct bs_run {
     bs_host host;
 
     bs_values values;
+    bs_scales scales;
     bs_objects objects;
     bs_rounds rounds;
     struct bs_schedule *schedule;
@@ -115,6 +117,7 @@ struct bs_run {
     bool *pinned;      /* initialize.c: [variables] no longer follows its start value */
     struct bs_culprits *culprits;
     struct bs_readings *readings;
+    struct bs_examiner *examiner; /* errors.c; made when first needed */
 };
 
 static inline bool bs_is_running(const bs_run *run) { return run->stage == BS_RUN_RUNNING; }
@@ -176,8 +179,27 @@ static inline bs_status bs_run_phase(bs_run *run, bs_phase phase, double *result
     return bs_run_tape(run, run->values.phases[phase], &run->frame, results, error);
 }
 
-/* Whether a value has jumped by more than rounding, where values of the size `scale` occur. */
-bool bs_has_jumped(const bs_run *run, double before, double after, double scale);
+/* ---- errors.c ---- */
+
+void bs_examiner_free(struct bs_examiner *examiner);
+/* How far a signal at the frame may be off, if each state is off by so many of its tolerances. */
+double bs_error_of_signal(bs_run *run, bs_id node, double tolerances);
+/* The same, if they are off by errors[states]. */
+double bs_error_by_states(bs_run *run, bs_id node, const double *errors);
+/* Fills errors[states] likewise for the derivatives. False if memory runs out. */
+bool bs_errors_of_rates(bs_run *run, const bs_frame *frame, double tolerances, double *errors);
+/* The Jacobian of the derivatives. NULL if it would be large and dense, or memory runs out. */
+const bs_pattern *bs_slopes_of_rates(bs_run *run, const bs_frame *frame, const double **slopes);
+/* How far a relation's argument may stray before that means anything: what the absolute tolerances
+ * of its states make of it. It is never 0. */
+double bs_condition_tolerance(bs_run *run, uint32_t relation);
+/* Whether a signal has jumped by more than rounding, where it has had the size `scale` (or 0). */
+bool bs_has_jumped(bs_run *run, bs_id node, double before, double after, double scale);
+
+/* ---- promise.c ---- */
+
+/* Fills in those of sizes[states] that are 0, as far as anything feeds them. */
+void bs_find_promised_sizes(bs_run *run, const bs_frame *frame, const double *rates, double *sizes);
 
 /* ---- initialize.c ---- */
 
@@ -195,9 +217,6 @@ void bs_origin_apply(bs_run *run);
 
 /* The first instant, which no driver leads up to. */
 bs_status bs_instant_first(bs_run *run, bs_error *error);
-/* Opens the instant, and then moves the states. Outputs that have no value there keep the ones
- * from before. */
-bs_status bs_instant_displace(bs_run *run, const double *states, bs_error *error);
 
 /* ---- rounds.c, settle.c ---- */
 
@@ -269,8 +288,6 @@ void bs_schedule_transfer(bs_run *run, bs_archive *archive);
 
 /* ---- pileup.c ---- */
 
-/* How far a condition may stray before that means anything. */
-double bs_pileup_tolerance(const bs_settings *settings);
 struct bs_pileup *bs_pileup_new(bs_run *run);
 void bs_pileup_start(bs_run *run);
 /* Tells a new or rolled-back driver every bound, at the next review. */
@@ -296,9 +313,6 @@ void bs_record_start(bs_run *run);
 /* Whether an instant at the frame's time could need the columns from before it. */
 bool bs_record_needs_before(const bs_run *run);
 bs_status bs_record_before(bs_run *run, bs_error *error);
-/* Whether some of those are NaN; bs_record_mend then takes them from the frame instead. */
-bool bs_record_needs_mending(const bs_run *run);
-bs_status bs_record_mend(bs_run *run, bs_error *error);
 /* Whether the instant, as it has gone, could need the columns. */
 bool bs_record_needs_after(const bs_run *run, bool last);
 bs_status bs_record_after(bs_run *run, bool last, bs_error *error);

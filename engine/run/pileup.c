@@ -23,8 +23,6 @@ enum {
 static const double hasty_share = 1e-6, crowded_share = 1e-9, crowded_share_at_start = 1e-12;
 /* In tolerances: a motion that is mere rounding, and a bounce that the solver cannot resolve. */
 static const double negligible_motion = 0.1, unresolved_height = 100;
-/* A relation this near its boundary has crossed it, and not jumped, however tight the tolerance. */
-static const double least_nearness = 1e-8;
 
 enum { UNBOUNDED, TURNED_BACK, STOPPED };
 
@@ -113,11 +111,6 @@ static void lift(const bs_run *run, uint32_t relation) {
     narrow(run, relation);
 }
 
-double bs_pileup_tolerance(const bs_settings *settings) {
-    static const double share_of_rtol = 0.01; /* as the defaults have it */
-    return settings->atol > 0 ? settings->atol : share_of_rtol * settings->rtol;
-}
-
 static bool is_hasty(const bs_run *run, double gap) {
     return gap <= hasty_share * (run->settings.stop - run->settings.start);
 }
@@ -135,7 +128,7 @@ typedef struct motion {
 } motion;
 
 /* False unless it has crossed its boundary just now, rather than jumped over it. */
-static bool find_motion(const bs_run *run, uint32_t index, motion *found) {
+static bool find_motion(bs_run *run, uint32_t index, motion *found) {
     const bs_relation *relation = &run->system->relations.items[index];
     double change = run->values.discretes[relation->slot] - run->rounds.earlier[index], slope = 0;
     if (relation->scale || !(fabs(change) > 0)) return false;
@@ -144,8 +137,9 @@ static bool find_motion(const bs_run *run, uint32_t index, motion *found) {
     probe(run, index, &found->argument, &slope);
     found->onward = slope * found->direction;
     double distance = bs_boundary_distance(run->system, relation, found->argument);
-    double reach = DRIFT_SLACKS * bs_time_slack(run->frame.time) * (1 + fabs(slope));
-    return distance <= fmax(bs_pileup_tolerance(&run->settings), least_nearness) + reach;
+    double speed = fabs(slope) + fabs(run->pileup->relations[index].approach);
+    return distance <= bs_condition_tolerance(run, index) +
+                           DRIFT_SLACKS * bs_time_slack(run->frame.time) * speed;
 }
 
 static bs_status fail_chattering(const bs_run *run, uint32_t relation, bs_error *error) {
@@ -156,7 +150,7 @@ static bs_status fail_chattering(const bs_run *run, uint32_t relation, bs_error 
                        bs_relation_name(run, relation).text);
 }
 
-static bool is_sliding(const bs_run *run, uint32_t relation, bool restarted) {
+static bool is_sliding(bs_run *run, uint32_t relation, bool restarted) {
     history *past = &run->pileup->relations[relation];
     double gap = run->frame.time - past->last_change;
     past->last_change = run->frame.time;
@@ -170,13 +164,13 @@ static bool is_sliding(const bs_run *run, uint32_t relation, bool restarted) {
 }
 
 /* Resets can keep each other going at the level of rounding, far below the tolerance. */
-static bool is_below_tolerance(const bs_run *run, uint32_t relation, double gap) {
+static bool is_below_tolerance(bs_run *run, uint32_t relation, double gap) {
     const bs_relation *found = &run->system->relations.items[relation];
     if (found->scale || !feeds_reset(run, relation) || !is_hasty(run, gap)) return false;
     double argument = 0, slope = 0;
     probe(run, relation, &argument, &slope);
     return slope != 0 && fabs(slope) * gap + fabs(argument) <
-                             negligible_motion * bs_pileup_tolerance(&run->settings);
+                             negligible_motion * bs_condition_tolerance(run, relation);
 }
 
 /* Ever shorter waits come down to a rounding within one window, and the timer then sticks. */
@@ -194,7 +188,7 @@ static bs_status fail_piling_up(const bs_run *run, uint32_t relation, double gap
                        bs_relation_name(run, relation).text, gap);
 }
 
-static bs_status check_rate(const bs_run *run, uint32_t relation, bs_error *error) {
+static bs_status check_rate(bs_run *run, uint32_t relation, bs_error *error) {
     history *past = &run->pileup->relations[relation];
     if (++past->changes < WINDOW) return BS_OK;
     const bs_settings *settings = &run->settings;
@@ -222,17 +216,19 @@ void bs_pileup_approach(bs_run *run) {
 
 /* A bounce smaller than the solver's error can seem to land while it is still rising. Reversing
  * it then sends it inwards, and that is the same pile-up. */
-static bool is_unresolved(const bs_run *run, const history *past, const motion *found) {
+static bool is_unresolved(bs_run *run, uint32_t relation, const motion *found) {
+    const history *past = &run->pileup->relations[relation];
     double height = past->rebound * (run->frame.time - past->rebound_time);
     return past->approach * found->direction < 0 ||
-           (past->rebound > 0 && height < unresolved_height * bs_pileup_tolerance(&run->settings));
+           (past->rebound > 0 &&
+            height < unresolved_height * bs_condition_tolerance(run, relation));
 }
 
-static void bound(const bs_run *run, uint32_t trigger, uint32_t relation) {
+static void bound(bs_run *run, uint32_t trigger, uint32_t relation) {
     history *past = &run->pileup->relations[relation];
     motion found;
     if (past->bound || !find_motion(run, relation, &found)) return;
-    bool unresolved = found.onward > 0 && is_unresolved(run, past, &found);
+    bool unresolved = found.onward > 0 && is_unresolved(run, relation, &found);
     past->rebound = fmax(-found.onward, 0);
     past->rebound_time = run->frame.time;
     if (!unresolved && !(found.onward <= 0)) return;
@@ -240,12 +236,12 @@ static void bound(const bs_run *run, uint32_t trigger, uint32_t relation) {
     past->trigger = trigger;
     past->era = run->pileup->era;
     past->boundary = found.argument;
-    past->depth = found.direction * bs_pileup_tolerance(&run->settings);
+    past->depth = found.direction * bs_condition_tolerance(run, relation);
     narrow(run, relation);
 }
 
 /* Bounds the relations that made a `when` fire, if its event has turned them back. */
-static void watch_condition(const bs_run *run, uint32_t trigger) {
+static void watch_condition(bs_run *run, uint32_t trigger) {
     enum { MOST_NODES = 256 }; /* so that an event's cost has a bound, whatever its condition */
     bs_id nodes[MOST_NODES] = {run->system->triggers.items[trigger].watched};
     for (size_t k = 0, count = 1; k < count; k++) {

@@ -22,7 +22,8 @@ static inline const bs_frame *frame_at(bs_run_problem *self, double time, const 
     return &self->trial;
 }
 
-/* Where a held branch has left its domain, the comparisons are taken as they stand. */
+/* Where a held branch has left its domain, the comparisons are taken as they stand. What is then
+ * still beyond a domain by no more than its error is on the edge. */
 static bs_status recover(bs_run_problem *self, const bs_frame *frame, double *rates) {
     bs_run *run = self->run;
     size_t size = self->problem.size;
@@ -31,7 +32,16 @@ static bs_status recover(bs_run_problem *self, const bs_frame *frame, double *ra
                                 &self->failure));
         if (all_finite(rates, size)) return BS_OK;
     }
-    if (self->bad_states && frame->states != self->bad_states && all_finite(frame->states, size)) {
+    if (!all_finite(frame->states, size)) return BS_RETRY;
+    size_t mended = 0;
+    for (; mended < size; mended++) {
+        if (isnan(rates[mended]))
+            rates[mended] = bs_run_value_within_error(
+                run, frame, run->system->states.items[mended].derivative, BS_VIEW_SETTLE);
+        if (!isfinite(rates[mended])) break;
+    }
+    if (mended == size) return BS_OK;
+    if (self->bad_states && frame->states != self->bad_states) {
         self->bad_time = frame->time;
         memcpy(self->bad_states, frame->states, size * sizeof(double));
     }

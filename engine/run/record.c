@@ -14,7 +14,7 @@ typedef struct bs_recorder {
     double index;                  /* of that */
     double time;                   /* of the latest row */
     unsigned room;                 /* how many more rows that time may get, a kept one included */
-    bool has_kept, has_before, mended, listed;
+    bool has_kept, has_before, listed;
     bool owes_row; /* the run has no row yet */
 } bs_recorder;
 
@@ -65,7 +65,7 @@ void bs_record_start(bs_run *run) {
     while (bs_is_earlier(recorder->next, run->frame.time)) leave_grid_time(run);
     recorder->time = run->frame.time;
     recorder->room = 1;
-    recorder->has_kept = recorder->has_before = recorder->mended = recorder->listed = false;
+    recorder->has_kept = recorder->has_before = recorder->listed = false;
     recorder->owes_row = true;
 }
 
@@ -77,11 +77,17 @@ double bs_record_next(const bs_run *run) {
 static bs_status evaluate_columns(bs_run *run, double *values, bs_error *error) {
     size_t count = run->system->columns.count, finite = 0;
     BS_TRY(bs_run_phase(run, BS_PHASE_COLUMNS, values, error));
-    if (!run->values.phases[BS_PHASE_BARE_COLUMNS]) return BS_OK;
+    if (!run->plan->columns_may_fail) return BS_OK;
     while (finite < count && isfinite(values[finite])) finite++;
     if (finite == count) return BS_OK;
-    return bs_run_unguarded(run, BS_PHASE_BARE_COLUMNS, &run->frame, values, run->recorder->bare,
-                            error);
+    if (run->values.phases[BS_PHASE_BARE_COLUMNS])
+        BS_TRY(bs_run_unguarded(run, BS_PHASE_BARE_COLUMNS, &run->frame, values,
+                                run->recorder->bare, error));
+    for (size_t k = finite; k < count; k++)
+        if (isnan(values[k]))
+            values[k] = bs_run_value_within_error(
+                run, &run->frame, run->system->columns.items[k].node, BS_VIEW_SETTLE);
+    return BS_OK;
 }
 
 bs_status bs_run_columns(bs_run *run, double *values, bs_error *error) {
@@ -197,21 +203,6 @@ bs_status bs_record_before(bs_run *run, bs_error *error) {
     return evaluate_row(run, run->recorder->before, error);
 }
 
-bool bs_record_needs_mending(const bs_run *run) {
-    for (size_t k = 0; k < run->system->columns.count; k++)
-        if (isnan(run->recorder->before[k])) return true;
-    return false;
-}
-
-bs_status bs_record_mend(bs_run *run, bs_error *error) {
-    bs_recorder *recorder = run->recorder;
-    recorder->mended = true;
-    BS_TRY(evaluate_row(run, recorder->after, error));
-    for (size_t k = 0; k < run->system->columns.count; k++)
-        if (isnan(recorder->before[k])) recorder->before[k] = recorder->after[k];
-    return BS_OK;
-}
-
 bool bs_record_needs_after(const bs_run *run, bool last) {
     const bs_recorder *recorder = run->recorder;
     return !run->output.is_trial &&
@@ -219,16 +210,12 @@ bool bs_record_needs_after(const bs_run *run, bool last) {
             recorder->owes_row || run->settings.step_rows || is_due(run, recorder->next));
 }
 
-static bool any_has_jumped(const bs_run *run) {
+static bool any_has_jumped(bs_run *run) {
     const bs_recorder *recorder = run->recorder;
-    const bs_node *nodes = run->system->graph.nodes.items;
-    for (size_t k = 0; k < run->system->columns.count; k++) {
-        double before = recorder->before[k], after = recorder->after[k];
-        if (bs_same_value(before, after)) continue;
-        if (nodes[run->system->columns.items[k].node].level < BS_LEVEL_CONTINUOUS ||
-            bs_has_jumped(run, before, after, recorder->sizes[k]))
+    for (size_t k = 0; k < run->system->columns.count; k++)
+        if (bs_has_jumped(run, run->system->columns.items[k].node, recorder->before[k],
+                          recorder->after[k], recorder->sizes[k]))
             return true;
-    }
     return false;
 }
 
@@ -236,7 +223,6 @@ static bool any_has_jumped(const bs_run *run) {
 static void fill_gaps(const bs_run *run) {
     bs_recorder *recorder = run->recorder;
     for (size_t k = 0; k < run->system->columns.count; k++) {
-        if (recorder->mended && isnan(recorder->after[k])) recorder->after[k] = recorder->before[k];
         if (isnan(recorder->before[k]) && !run->system->columns.items[k].added)
             recorder->before[k] = recorder->after[k];
     }
@@ -265,6 +251,6 @@ static bs_status record_instant(bs_run *run, bool last, bs_error *error) {
 bs_status bs_record_after(bs_run *run, bool last, bs_error *error) {
     bs_recorder *recorder = run->recorder;
     bs_status status = record_instant(run, last, error);
-    recorder->has_before = recorder->mended = recorder->listed = false;
+    recorder->has_before = recorder->listed = false;
     return status;
 }

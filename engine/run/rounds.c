@@ -83,14 +83,16 @@ static void watch_jump(bs_run *run, uint32_t index, double value) {
     const bs_trigger *trigger = &run->system->triggers.items[index];
     double before = run->values.discretes[trigger->before];
     if (bs_same_value(before, value)) return;
-    bool exact = run->system->graph.nodes.items[trigger->watched].level < BS_LEVEL_CONTINUOUS;
     /* A left limit of NaN comes from a guarded domain, evaluated a rounding past its edge. */
     if (run->stage == BS_RUN_INITIALIZING || isnan(before)) set_earlier(run, trigger, value);
-    else if (exact || bs_has_jumped(run, before, value, 0)) bs_rounds_wake(run, index);
+    else if (bs_has_jumped(run, trigger->watched, before, value, 0)) bs_rounds_wake(run, index);
 }
 
 void bs_rounds_watched(bs_run *run, uint32_t trigger, double value) {
     bs_rounds *rounds = &run->rounds;
+    if (isnan(value))
+        value = bs_run_value_within_error(
+            run, &run->frame, run->system->triggers.items[trigger].watched, BS_VIEW_SETTLE);
     rounds->watched[trigger] = value;
     if (run->system->triggers.items[trigger].kind == BS_TRIGGER_JUMP) {
         watch_jump(run, trigger, value);
@@ -190,11 +192,17 @@ static bs_status examine_values(const bs_happening *now, bool tick, size_t count
     const bs_rounds *rounds = &now->run->rounds;
     bool retried = false;
     for (size_t k = 0; k < count; k++) {
-        const double *value = &rounds->values[rounds->updates[k]];
+        double *value = &rounds->values[rounds->updates[k]];
         if (isfinite(*value)) continue;
         if (isnan(*value) && !retried) {
             retried = true;
             BS_TRY(evaluate_exactly(now, tick, count));
+        }
+        if (isnan(*value)) {
+            bs_expose(now, NULL);
+            *value = bs_run_value_within_error(
+                now->run, &now->run->frame,
+                now->run->system->updates.items[rounds->updates[k]].value, BS_VIEW_FIRE);
         }
         if (!isfinite(*value)) BS_TRY(examine_value(now, rounds->updates[k]));
     }

@@ -16,7 +16,7 @@ static bool make_parts(bs_run *run, const bs_model *model) {
     run->plan = model->plan;
     run->settings = model->plan->settings;
     reset_statistics(run);
-    bool made = bs_values_init(run) && bs_rounds_init(run) &&
+    bool made = bs_values_init(run) && bs_scales_init(run) && bs_rounds_init(run) &&
                 (run->schedule = bs_schedule_new(run)) && (run->recorder = bs_recorder_new(run)) &&
                 (run->pileup = bs_pileup_new(run)) && (run->culprits = bs_culprits_new(run));
     run->host = (bs_host){.model = model,
@@ -48,6 +48,7 @@ void bs_run_free(bs_run *run) {
     bs_output_free(run);
     bs_driving_dismiss(run);
     bs_values_free(run);
+    bs_examiner_free(run->examiner);
     bs_readings_free(run->readings);
     free(run->origin);
     bs_arena_free(&run->configuration.next);
@@ -72,6 +73,7 @@ void bs_run_set_log(bs_run *run, bs_log_function *log, void *data) {
 static void close_run(bs_run *run, bs_error *outcome) {
     bs_error latest;
     bs_error_clear(&latest);
+    if (bs_run_is_started(run) && outcome->status == BS_OK) bs_scales_judge(run);
     bool has_rows = run->output.begun || run->stage == BS_RUN_DONE;
     if (has_rows && bs_record_flush(run, &latest) != BS_OK && outcome->status == BS_OK)
         *outcome = latest;
@@ -110,6 +112,7 @@ bs_status bs_run_prepare(bs_run *run, bs_error *error) {
 
 bs_status bs_run_launch(bs_run *run, const bs_left_limits *given, bs_error *error) {
     bs_record_start(run);
+    bs_scales_start(run);
     run->stage = BS_RUN_RUNNING;
     if (given) BS_TRY(bs_instant_open_with(run, given, error));
     BS_TRY(bs_instant_first(run, error));

@@ -17,12 +17,13 @@ enum {
     SPARE_MOVES = 20
 };
 
-static bool is_on_boundary(const bs_run *run, const bs_latch_move *move) {
+static bool is_on_boundary(bs_run *run, const bs_latch_move *move) {
     const bs_system *system = run->system;
     uint32_t relation = bs_latch_relation(system, run->plan, move->latch);
     return relation != BS_NONE &&
            bs_boundary_distance(system, &system->relations.items[relation], move->argument) <=
-               run->settings.atol + run->settings.rtol;
+               bs_condition_tolerance(run, relation) *
+                   (1 + run->settings.rtol / fmax(run->settings.atol, 1e-8));
 }
 
 /* Makes up to `most` of the moves, and returns how many. */

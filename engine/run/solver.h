@@ -12,7 +12,7 @@
 typedef struct bs_problem bs_problem;
 struct bs_problem {
     size_t size;        /* at least 1 */
-    const double *atol; /* [size] with nominal values applied; set before each start */
+    const double *atol; /* [size] never 0; they may change between steps */
     const bs_settings *settings;
     bs_statistics *statistics; /* the engine counts the calls below, and restarts */
     bs_logger logger;

@@ -39,13 +39,6 @@ bs_status bs_span_go_to_crossing(bs_time_loop *loop, bs_error *error) {
     return BS_OK;
 }
 
-bs_status bs_span_look_back(void *self, double roundings, bs_error *error) {
-    bs_time_loop *loop = self;
-    if (roundings == 0) return bs_span_go_to_crossing(loop, error);
-    double time = loop->located - roundings * bs_span_resolution(loop, loop->located);
-    return bs_span_go_to(loop, fmax(loop->from, time), error);
-}
-
 bs_status bs_span_sample(void *self, double time, const uint32_t *indices, size_t count,
                          double *states) {
     bs_time_loop *loop = self;

@@ -81,9 +81,14 @@ static bs_status step(bs_time_loop *loop, double limit, bs_error *error) {
 
     double reached = limit;
     bs_status status = loop->solver ? step_solver(loop, limit, &reached, error) : BS_OK;
-    if (status != BS_OK)
-        return bs_domain_is_at_edge(loop) ? bs_domain_cross_edge(loop, error)
-                                          : give_up(loop, status, error);
+    if (status == BS_RETRY && bs_scales_relax(run)) {
+        bs_loop_restart_here(loop);
+        return BS_OK;
+    }
+    if (status != BS_OK) return give_up(loop, status, error);
+    if (loop->solver && bs_scales_are_due(&run->scales))
+        bs_scales_follow(run, reached, reached - from, loop->type->states(loop->solver),
+                         loop->ode.problem.local_steps);
     /* A step that was cut short says nothing of the solver's pace. */
     if (reached < limit && bs_crawl_is_due(&loop->crawl))
         BS_TRY(bs_crawl_look(&loop->crawl, run, reached, loop->type->states(loop->solver), error));
@@ -184,6 +189,7 @@ static bs_status resume(void *self, unsigned changes, bool *restarted, bs_error 
     *restarted = changes & BS_FEEDS_DERIVATIVES;
     if (changes & BS_FEEDS_FRONTIER) BS_TRY(refresh_frontier(loop, restarted, error));
     loop->holding = BS_HOLDS_STATES;
+    if (changes & BS_FEEDS_DERIVATIVES) bs_scales_restart(loop->run);
     if (*restarted) bs_loop_restart_here(loop);
     return BS_OK;
 }
@@ -200,7 +206,6 @@ static bs_status start(void *self, bs_error *error) {
     loop->span.start = loop->span.end = run->frame.time;
     loop->ceiling = INFINITY;
     loop->blind_time = 0;
-    loop->edge_time = NAN;
     bs_crawl_reset(&loop->crawl, run->frame.time);
     loop->idle_steps = 0;
     loop->restarting = false;
@@ -268,6 +273,5 @@ const bs_driver bs_stepping_driver = {.create = create,
                                       .advance = advance,
                                       .resume = resume,
                                       .sample = bs_span_sample,
-                                      .look_back = bs_span_look_back,
                                       .probe = bs_span_probe,
                                       .narrow = narrow};

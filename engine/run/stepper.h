@@ -32,7 +32,6 @@ typedef struct bs_time_loop {
     const uint32_t *sampled; /* those states, or NULL */
     unsigned degree;
 
-    double edge_time;  /* when the states were last moved over an edge */
     double blind_time; /* how long the search skips after a crossing that was none */
     size_t idle_steps; /* in a row, that time hardly shows */
     bs_crawl crawl;
@@ -58,7 +57,6 @@ static inline bs_status bs_span_make_whole(bs_time_loop *loop, bs_error *error) 
 /* The driver's slots of these names. */
 bs_status bs_span_sample(void *self, double time, const uint32_t *indices, size_t count,
                          double *states);
-bs_status bs_span_look_back(void *self, double roundings, bs_error *error);
 void bs_span_probe(void *self, uint32_t relation, double *argument, double *slope);
 
 /* The least time that both the clock and the span's polynomials can show. */
@@ -68,11 +66,6 @@ static inline double bs_span_resolution(const bs_time_loop *loop, double time) {
 
 /* ---- domain.c ---- */
 
-/* Whether a solver that has given up is within its tolerance of a point where a derivative has no
- * value but an event is due, as when `h < 0` ends `h' = -sqrt(h)`. No step can get there. */
-bool bs_domain_is_at_edge(bs_time_loop *loop);
-/* Moves the states to that point, and handles the instant there. */
-bs_status bs_domain_cross_edge(bs_time_loop *loop, bs_error *error);
 /* A condition that has no value at a crossing may be the fault of too long a step. If so, this
  * withdraws the rest of the span and the crossing, and the next step goes half as far. */
 bs_status bs_domain_doubt_crossing(bs_time_loop *loop, bs_crossing *found, bs_error *error);

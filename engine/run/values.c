@@ -100,24 +100,7 @@ bs_status bs_values_take_parameters(bs_run *run, bs_error *error) {
                               requirement->message);
     }
     BS_TRY(bs_check_periods(run->model, &run->settings, run->values.constants, error));
-    for (size_t k = 0; k < system->states.count; k++) {
-        bs_id nominal = system->states.items[k].nominal;
-        run->values.atol[k] =
-            run->settings.atol * (nominal ? fabs(bs_run_constant(run, nominal)) : 1);
-    }
+    bs_scales_retune(run);
     run->values.constants_epoch = run->frame.parameter_epoch;
     return BS_OK;
-}
-
-bool bs_has_jumped(const bs_run *run, double before, double after, double scale) {
-    /* The two sides of a corner come from different formulas, each with its own roundings; and an
-     * instant lies a rounding of the time off its true place, which counts more the later it is. */
-    static const double roundings = 256, share_of_atol = 1e-5;
-    if (bs_same_value(before, after)) return false;
-    if (!isfinite(before) || !isfinite(after)) return true;
-    const bs_settings *settings = &run->settings;
-    double coarseness = fmax(1, fabs(run->frame.time) / (settings->stop - settings->start));
-    double size = fmax(scale, fmax(fabs(before), fabs(after)));
-    return fabs(after - before) >
-           roundings * DBL_EPSILON * coarseness * size + share_of_atol * settings->atol;
 }

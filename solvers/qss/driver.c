@@ -304,7 +304,6 @@ static const bs_driver driver = {.create = create,
                                  .advance = advance,
                                  .resume = resume,
                                  .sample = sample,
-                                 .look_back = bs_qss_look_back,
                                  .probe = bs_qss_probe,
                                  .narrow = bs_qss_narrow};
 

@@ -18,7 +18,7 @@ static bs_label label_of(const bs_qss *self, uint32_t state) {
 void bs_qss_fail_hasty(bs_qss *self, uint32_t state) {
     bs_run *run = self->run;
     /* With no atol, a state has to work its way up from 0. */
-    if (self->atol[state] == 0 && self->tracks[state].habit.hasty_steps < 10000000) return;
+    if (self->host->settings->atol == 0 && self->tracks[state].habit.hasty_steps < 10000000) return;
     bs_run_set_time(run, self->now);
     bs_qss_note(self,
                 bs_run_fail(run, label_of(self, state).block, self->error,
@@ -96,10 +96,12 @@ void bs_qss_recover(bs_qss *self, uint32_t state) {
         terms[0] = bs_qss_fresh_value(self, derivative);
         bs_compare_time_exactly(run, false);
     }
-    /* An event at the very edge of the domain may be a rounding away. */
     bs_pace *pace = &self->paces[bs_qss_rate_reader(self, state)];
-    if (!isfinite(terms[0]) && self->now > self->last_instant && pace->forced < 64 * self->least)
-        terms[0] = bs_qss_advance(self, state)->x[1];
+    if (isnan(terms[0])) {
+        bs_run_set_time(run, self->now);
+        bs_qss_expose(self, NULL, 0);
+        terms[0] = bs_run_value_within_error(run, self->host->frame, derivative, BS_VIEW_SETTLE);
+    }
     if (isfinite(terms[0])) {
         /* The switch that is overdue will soon be found, and these steps need only get there. */
         pace->forced *= 4;

@@ -274,16 +274,6 @@ static const bs_evaluator evaluator = {.refresh = refresh,
 
 /* ---- Around an instant ---- */
 
-bs_status bs_qss_look_back(void *data, double roundings, bs_error *error) {
-    (void)error;
-    bs_qss *self = data;
-    const bs_indices *states = &self->host->model->plan->columns.states;
-    double rounding = self->least + DBL_EPSILON * (self->now - self->host->settings->start);
-    bs_run_set_time(self->run, self->now - roundings * rounding);
-    bs_qss_expose(self, states->items, states->count);
-    return BS_OK;
-}
-
 void bs_qss_handle_instant(bs_qss *self) {
     bs_run_set_time(self->run, self->now);
     self->last_instant = self->now;

@@ -46,6 +46,8 @@ typedef struct bs_track {
     bs_interval allowed;     /* by its thresholds */
     double offset, diagonal; /* of a linear derivative */
     double last_step;
+    double peak;        /* its largest size, as the run last heard */
+    double young_until; /* it has only just left 0, so its size says little */
     bs_habit habit;
     bool is_linear, reads_itself, has_thresholds, has_watches, has_objects, rests;
 } bs_track;
@@ -192,10 +194,21 @@ static inline uint32_t bs_qss_rate_reader(const bs_qss *self, uint32_t state) {
 static inline double bs_smaller(double a, double b) { return a < b ? a : b; }
 static inline double bs_larger(double a, double b) { return a > b ? a : b; }
 
+/* The size that a state which has just left 0 is heading for. */
+double bs_qss_promised_size(const bs_qss *self, bs_track *track);
+
 static inline void bs_qss_set_quantum(bs_qss *self, uint32_t state) {
+    static const double notable_growth = 1.125;
     bs_track *track = &self->tracks[state];
-    double size = fabs(track->x[0]);
-    double tolerance = self->method.share * bs_larger(self->rtol * size, self->atol[state]);
+    double size = fabs(track->x[0]), promised = 0;
+    if (track->peak == 0 || self->now < track->young_until)
+        promised = bs_qss_promised_size(self, track);
+    if (size > notable_growth * track->peak) {
+        track->peak = size;
+        bs_run_note_state(self->run, state, track->x[0]);
+    }
+    double tolerance =
+        self->method.share * bs_larger(self->rtol * bs_larger(size, promised), self->atol[state]);
     track->quantum = bs_larger(tolerance, 4 * DBL_EPSILON * size + 0x1p-900);
     track->band = (self->method.quantizer == BS_QUANTIZER_IMPLICIT ? 2 : 1) * track->quantum;
 }
@@ -309,4 +322,3 @@ void bs_qss_unsettle(bs_qss *self, bs_id node);
 void bs_qss_handle_instant(bs_qss *self);
 /* Takes up what its own evaluator has seen change. */
 void bs_qss_finish_instant(bs_qss *self);
-bs_status bs_qss_look_back(void *data, double roundings, bs_error *error);

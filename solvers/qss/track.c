@@ -35,6 +35,19 @@ double bs_qss_state_at(const bs_qss *self, uint32_t state, double time) {
     return bs_polynomial_value(track->x, self->method.order, time - track->time);
 }
 
+/* Its first term that is not 0 is followed over a small part of the run, or until it is damped. */
+double bs_qss_promised_size(const bs_qss *self, bs_track *track) {
+    static const double youth_share = 1e-4;
+    const bs_settings *settings = self->host->settings;
+    if (settings->has_atol && settings->atol > 0) return 0;
+    double youth = youth_share * (settings->stop - settings->start);
+    if (track->peak == 0) track->young_until = self->now + youth;
+    double reach = youth / (1 + youth * fabs(track->diagonal)), power = reach;
+    for (unsigned k = 1; k <= self->method.order; k++, power *= reach)
+        if (track->x[k] != 0) return fabs(track->x[k]) * power;
+    return 0;
+}
+
 /* For changing x. */
 BS_INLINE bs_track *open_track(bs_qss *self, unsigned order, uint32_t state) {
     const bs_track *track = &self->tracks[state];

@@ -19,8 +19,7 @@ bs_stepper *bs_stepper_new(const bs_solver_type *type, const bs_method *method,
     self->error_order = self->options.richardson ? shape.order : shape.error_order;
     self->fixed = self->options.control == BS_CONTROL_FIXED || !self->error_order;
     self->storage = bs_vectors_new(OWN_VECTORS + shape.vectors, problem->size, &self->stride);
-    if (!self->storage || !bs_tolerance_init(&self->tolerance, problem->size) ||
-        (!self->fixed && !bs_landmarks_new(problem, &self->landmarks))) {
+    if (!self->storage || (!self->fixed && !bs_landmarks_new(problem, &self->landmarks))) {
         bs_stepper_free(self);
         return NULL;
     }
@@ -37,7 +36,6 @@ void bs_stepper_free(void *stepper) {
     if (!self) return;
     if (self->method && self->method->release) self->method->release(self);
     bs_landmarks_free(self->landmarks);
-    bs_tolerance_free(&self->tolerance);
     free(self->storage);
     free(self);
 }
@@ -54,7 +52,7 @@ bs_status bs_stepper_start(void *stepper, double time, const double *states, bs_
     self->out_of_memory = self->has_warned = false;
     self->problem->statistics->solver = self->type->name;
     self->problem->statistics->linear_solver = "none";
-    bs_tolerance_start(&self->tolerance, self->problem, states);
+    self->tolerance = bs_tolerance_of(self->problem);
     bs_landmarks_forget(self->landmarks);
     if (self->method->forget) self->method->forget(self);
     BS_TRY(bs_stepper_restart(self, time, states, error));
@@ -72,7 +70,6 @@ bs_status bs_stepper_restart(void *stepper, double time, const double *states, b
     self->accepted = false;
     self->has_restarted = true;
     self->controller.last_step = 0;
-    bs_tolerance_restart(&self->tolerance, states);
     return BS_OK;
 }
 
@@ -156,7 +153,6 @@ bs_status bs_stepper_prepare(bs_stepper *self, double limit) {
         self->time = self->end;
         self->arrival = BS_ARRIVAL_AFTER;
         self->accepted = false;
-        bs_tolerance_advance(&self->tolerance, self->before);
     }
     if (self->step > 0 || self->fixed) return BS_OK;
     return choose_first_step(self, limit) == BS_FAILED ? BS_FAILED : BS_OK;

@@ -4,29 +4,14 @@
 
 #include "engine/run/solver.h"
 
-/* With an atol of 0, a state at 0 would be allowed no error at all. So its tolerance gets a floor,
- * a minute share of the largest state's size, until it has left 0 behind. */
 typedef struct bs_tolerance {
     size_t size;
     double relative;
-    double *absolute; /* [size] never 0 */
-    const double *given;
-    bool has_zeros, has_floors;
+    const double *absolute; /* [size] the problem's, which the engine keeps up to date */
 } bs_tolerance;
 
-bool bs_tolerance_init(bs_tolerance *tolerance, size_t size);
-void bs_tolerance_free(bs_tolerance *tolerance);
-void bs_tolerance_start(bs_tolerance *tolerance, const bs_problem *problem, const double *states);
-void bs_tolerance_raise_floors(bs_tolerance *tolerance, const double *states);
-void bs_tolerance_drop_floors(bs_tolerance *tolerance, const double *states);
-
-static inline void bs_tolerance_restart(bs_tolerance *tolerance, const double *states) {
-    if (tolerance->has_zeros) bs_tolerance_raise_floors(tolerance, states);
-}
-
-/* Before each step. */
-static inline void bs_tolerance_advance(bs_tolerance *tolerance, const double *states) {
-    if (tolerance->has_floors) bs_tolerance_drop_floors(tolerance, states);
+static inline bs_tolerance bs_tolerance_of(const bs_problem *problem) {
+    return (bs_tolerance){problem->size, problem->settings->rtol, problem->atol};
 }
 
 /* The reciprocal of what each state may err by, between two of its values. */

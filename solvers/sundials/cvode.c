@@ -135,7 +135,7 @@ static bs_status restart(void *solver, double time, const double *states, bs_err
 
 static bs_status start(void *solver, double time, const double *states, bs_error *error) {
     cvode *self = solver;
-    bs_multistep_start(&self->base, self->name, states);
+    bs_multistep_start(&self->base, self->name);
     BS_TRY(restart(self, time, states, error));
     CVodeSetInitStep(self->base.memory, self->base.bridge.problem->settings->first_step);
     return BS_OK;

@@ -157,7 +157,7 @@ static bs_status restart(void *solver, double time, const double *states, bs_err
 }
 
 static bs_status begin(ida *self, double time, const double *states, bs_error *error) {
-    bs_multistep_start(&self->base, bs_ida_solver.name, states);
+    bs_multistep_start(&self->base, bs_ida_solver.name);
     self->trouble = self->unrest = 0;
     return restart(self, time, states, error);
 }

@@ -38,28 +38,25 @@ bool bs_multistep_init(bs_multistep *self, const bs_multistep_library *library, 
     if (!self->selection) return false;
     self->selection->ops->nvlinearcombination = combine_selected;
     self->selection->ops->nvscale = scale_selected;
-    return !bs_vector_ran_out(self->bridge.states) && bs_landmarks_new(problem, &self->landmarks) &&
-           bs_tolerance_init(&self->tolerance, problem->size);
+    return !bs_vector_ran_out(self->bridge.states) && bs_landmarks_new(problem, &self->landmarks);
 }
 
 void bs_multistep_free(bs_multistep *self) {
     if (self->scratch) N_VDestroy(self->scratch);
     if (self->selection) N_VFreeEmpty(self->selection);
     bs_bridge_free(&self->bridge);
-    bs_tolerance_free(&self->tolerance);
     bs_landmarks_free(self->landmarks);
 }
 
-void bs_multistep_start(bs_multistep *self, const char *name, const double *states) {
+void bs_multistep_start(bs_multistep *self, const char *name) {
     bs_bridge_start(&self->bridge, name);
     bs_landmarks_forget(self->landmarks);
-    bs_tolerance_start(&self->tolerance, self->bridge.problem, states);
+    self->tolerance = bs_tolerance_of(self->bridge.problem);
 }
 
 void bs_multistep_restart(bs_multistep *self, double time, const double *states) {
     memcpy(bs_vector_data(self->bridge.states), states,
            self->bridge.problem->size * sizeof *states);
-    bs_tolerance_restart(&self->tolerance, states);
     self->time = self->end = self->anchor = time;
     self->held = true;
 }

@@ -43,7 +43,7 @@ bool bs_multistep_init(bs_multistep *self, const bs_multistep_library *library, 
                        size_t size, bool deferred);
 void bs_multistep_free(bs_multistep *self);
 /* At a start, before the restart. */
-void bs_multistep_start(bs_multistep *self, const char *name, const double *states);
+void bs_multistep_start(bs_multistep *self, const char *name);
 void bs_multistep_restart(bs_multistep *self, double time, const double *states);
 
 /* Begins a step, and returns where it must end at the latest. */
@@ -59,7 +59,6 @@ static inline double bs_multistep_open_step(bs_multistep *self, double limit) {
 
 /* The states' error weights, as the integrator asks for them before each step. */
 static inline void bs_multistep_weigh(bs_multistep *self, const double *states, double *weights) {
-    bs_tolerance_advance(&self->tolerance, states);
     bs_tolerance_weights(&self->tolerance, states, states, weights);
 }
 

@@ -1,5 +1,6 @@
 #include "solvers/sundials/residuals.h"
 
+#include "engine/evaluate/errors.h"
 #include "engine/linear/kernels.h"
 #include "engine/loops/implicit.h"
 #include "engine/support/sort.h"
@@ -62,7 +63,8 @@ static bool compile_open(bs_residual_form *form, bs_id *roots) {
     }
     if (!bs_program_init(&form->program, &system->graph, roots, form->size, view_of(form)))
         return false;
-    form->tape = bs_tape_compile(&form->program);
+    form->careful = BS_NEW(&form->arena, double, 2 * bs_program_value_count(&form->program));
+    form->tape = form->careful ? bs_tape_compile(&form->program) : NULL;
     form->workspace = form->tape ? bs_workspace_new(form->tape) : NULL;
     form->jacobian = bs_jacobian_new(
         &form->program,
@@ -197,6 +199,18 @@ static void pass_guards(bs_residual_form *form, bs_frame frame, double *residual
         if (!isfinite(residuals[k])) residuals[k] = form->scratch[form->program.roots[k]];
 }
 
+/* What is beyond a domain by no more than its error is on the edge. */
+static void pass_edges(bs_residual_form *form, bs_frame frame, double *residuals) {
+    const bs_settings *settings = form->problem->settings;
+    bs_allowance allowance = {BS_GATHERED_TOLERANCES, form->problem->atol, settings->rtol,
+                              settings->atol};
+    if (form->past_guard) frame.discretes = form->discretes;
+    double *values = form->careful, *errors = values + bs_program_value_count(&form->program);
+    bs_program_evaluate_within(&form->program, &frame, &allowance, values, errors);
+    for (size_t k = 0; k < form->size; k++)
+        if (isnan(residuals[k])) residuals[k] = values[form->program.roots[k]];
+}
+
 bs_status bs_residual_form_evaluate(bs_residual_form *form, double time, const double *y,
                                     const double *rates, double *residuals) {
     bs_frame frame = frame_at(form, time, y);
@@ -205,6 +219,8 @@ bs_status bs_residual_form_evaluate(bs_residual_form *form, double time, const d
     form->problem->statistics->rhs_evaluations++;
     form->past_guard = form->discretes && !bs_all_finite(residuals, form->size);
     if (form->past_guard) pass_guards(form, frame, residuals);
+    if (frame.fault->status == BS_OK && !bs_all_finite(residuals, form->size))
+        pass_edges(form, frame, residuals);
     const bool *is_explicit = form->is_explicit;
     BS_EACH(k, form->problem->size) residuals[k] -= is_explicit[k] * rates[k];
     return outcome(&frame, residuals, form->size);

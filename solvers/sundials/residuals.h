@@ -24,6 +24,7 @@ typedef struct bs_residual_form {
     bs_workspace *workspace, *closed_workspace;
     bs_jacobian *jacobian;
     double *partials, *closed;
+    double *careful; /* the program's values and errors, at the edge of a domain */
     /* For guarded domains: the relations as they stand, a copy of the discretes, and scratch. */
     bs_program relations;
     double *discretes, *scratch;

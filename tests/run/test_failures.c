@@ -152,12 +152,11 @@ static void a_condition_that_loses_its_value_fails(void **state) {
     }
 }
 
-static void a_condition_that_only_a_long_step_spoils_shortens_it(void **state) {
+static void a_condition_that_only_error_spoils_has_a_value(void **state) {
     const outcome *run = simulate(JSON({
         "blocks": {"p": {"type": "equations", "states": {"x": 1}, "der": {"x": "-x"}, "events": [{"when": "sqrt(x) > 5", "stop": true}]}},
         "simulation": {"stop": 60, "solver": "cvode"}}), NULL);
     assert_near(final_value(run, "time"), 60, 0);
-    assert_true(run->statistics.restarts > 0);
 }
 
 static void a_guarded_domain_just_works(void **state) {
@@ -212,7 +211,7 @@ int main(void) {
         cmocka_unit_test(a_sampled_value_is_traced_too),
         cmocka_unit_test(a_state_cannot_be_set_to_nothing),
         cmocka_unit_test(a_condition_that_loses_its_value_fails),
-        cmocka_unit_test(a_condition_that_only_a_long_step_spoils_shortens_it),
+        cmocka_unit_test(a_condition_that_only_error_spoils_has_a_value),
         cmocka_unit_test(a_guarded_domain_just_works),
         cmocka_unit_test(a_solver_that_gives_up_names_the_state),
         cmocka_unit_test(a_start_value_that_feeds_on_itself_is_named),

@@ -1,0 +1,366 @@
+#include "engine/linear/kernels.h"
+#include "engine/run/parts.h"
+
+enum {
+    STARTED_AT_ZERO = 1,
+    REACHES_ZERO = 2, /* it has been at 0 or beyond since it moved, so it is no amount */
+    IS_LOST = 4,      /* it has sunk below its tolerance, and has no right digit */
+    /* Above these, so many steps in which it has not grown. One or two may be the solver's error.
+     */
+    SETBACK = 8,
+    GROWN_UP = 3 * SETBACK
+};
+
+/* The reciprocal of a tolerance must bear squaring. */
+static const double least_tolerance = 1e-150;
+/* Below any unit in use, as a share of the largest state or of 1. */
+static const double unmoved_share = 1e-30;
+/* Of a field's largest size: far enough below it to resolve a signal that fades along the field. */
+static const double field_share = 1e-2;
+/* Of the size that a state is heading for, which is only a rough bound. */
+static const double promise_share = 1e-2;
+/* An amount's scale is at most its size over the first share, and at least the second share of its
+ * peak. That keeps five digits of it, for a decay that takes under three times the steps. */
+static const double dwindled_share = 1e-3, deepest_share = 1e-16;
+/* A step may be ten times the last, and its error estimate weighs the stages' noise. */
+static const double noise_margin = 100;
+
+bool bs_scales_init(bs_run *run) {
+    bs_scales *scales = &run->scales;
+    size_t count = run->system->states.count;
+    return BS_RUN_ARRAY(run, scales->peaks, count) && BS_RUN_ARRAY(run, scales->promises, count) &&
+           BS_RUN_ARRAY(run, scales->units, count) &&
+           BS_RUN_ARRAY(run, scales->field_peaks, run->plan->field_count) &&
+           BS_RUN_ARRAY(run, scales->flags, count) && BS_RUN_ARRAY(run, scales->noise, count) &&
+           BS_RUN_ARRAY(run, scales->scratch, 3 * count);
+}
+
+/* ---- One state ---- */
+
+static inline bool dwindles(const bs_run *run, size_t state, double size) {
+    /* A state that runs into 0 in a finite time cannot be followed beyond what time resolves. */
+    static const double least_step = 1e4;
+    const bs_scales *scales = &run->scales;
+    return size < dwindled_share * fabs(scales->peaks[state]) &&
+           !(scales->flags[state] & REACHES_ZERO) && run->plan->may_regrow[state] &&
+           scales->step > least_step * bs_time_slack(run->frame.time);
+}
+
+/* What rounding in the derivative adds up to over a time. */
+static inline double noise_over(const struct bs_noise *noise, double time) {
+    return noise_margin * noise->rate * time / (1 + time * noise->damping);
+}
+
+static inline double tolerance_of(const bs_run *run, size_t state, double size) {
+    const bs_scales *scales = &run->scales;
+    if (scales->units[state] > 0) return scales->units[state];
+    if (run->settings.atol == 0) return size > 0 ? least_tolerance : scales->unmoved;
+    const struct bs_noise *noise = &scales->noise[state];
+    double scale = fabs(scales->peaks[state]), floor = 0;
+    if (noise->rate > 0) floor = noise_over(noise, scales->step);
+    if (dwindles(run, state, size)) {
+        scale = bs_larger(size / dwindled_share, deepest_share * scale);
+        if (size < noise->size) floor *= size / noise->size;
+    }
+    uint32_t field = run->plan->fields[state];
+    if (field != BS_NONE && (scales->flags[state] & STARTED_AT_ZERO))
+        scale = bs_larger(scale, field_share * scales->field_peaks[field]);
+    scale = bs_larger(scale, scales->promises[state]);
+    return bs_larger(scale > 0 ? bs_larger(run->settings.atol * scale, least_tolerance)
+                               : scales->unmoved,
+                     floor);
+}
+
+static inline void set_tolerance(bs_run *run, size_t state, double tolerance) {
+    enum { FRACTION_BITS = DBL_MANT_DIG - 1 };
+    uint64_t before = 0, after = 0;
+    memcpy(&before, &run->values.atol[state], sizeof before);
+    memcpy(&after, &tolerance, sizeof after);
+    run->scales.generation += (before ^ after) >> FRACTION_BITS != 0;
+    run->values.atol[state] = tolerance;
+}
+
+static inline void take_in(bs_run *run, size_t state, double value) {
+    bs_scales *scales = &run->scales;
+    double size = fabs(value), peak = scales->peaks[state];
+    if (peak != 0 && (value == 0 || (value < 0) != (peak < 0)))
+        scales->flags[state] |= REACHES_ZERO;
+    if (size > fabs(peak) && size <= DBL_MAX) {
+        scales->peaks[state] = value;
+        uint32_t field = run->plan->fields[state];
+        if (field != BS_NONE && size > scales->field_peaks[field])
+            scales->field_peaks[field] = size;
+    }
+    set_tolerance(run, state, tolerance_of(run, state, size));
+}
+
+void bs_run_note_state(bs_run *run, uint32_t state, double value) { take_in(run, state, value); }
+
+/* ---- Rounding in the derivatives ---- */
+
+static bool rates_at(bs_run *run, double time, const double *states, double *rates) {
+    bs_frame frame = run->frame;
+    frame.time = time;
+    frame.states = states;
+    return bs_run_tape(run, run->values.phases[BS_PHASE_DERIVATIVES], &frame, rates, NULL) == BS_OK;
+}
+
+/* A state at rest between large terms that cancel, such as the speed of a hanging mass, has no size
+ * but their rounding. Its damping comes from moving it; states far apart are moved together. */
+static void review_noise(bs_run *run, double time, const double *states) {
+    enum { COLOURS = 29 }; /* a prime, so that it keeps time with no pattern of copies */
+    bs_scales *scales = &run->scales;
+    size_t count = run->system->states.count;
+    double *moved = scales->scratch, *rates = moved + count, *changed = rates + count;
+    double span = run->settings.stop - run->settings.start;
+    bs_frame frame = run->frame;
+    frame.time = time;
+    frame.states = states;
+    if (!bs_errors_of_rates(run, &frame, 0, changed) || !rates_at(run, time, states, rates)) return;
+    for (size_t k = 0; k < count; k++) {
+        bool matters =
+            scales->units[k] == 0 && run->settings.atol > 0 && isfinite(changed[k]) &&
+            noise_margin * changed[k] * span > run->settings.atol * fabs(scales->peaks[k]);
+        scales->noise[k] =
+            (struct bs_noise){.rate = matters ? changed[k] : 0, .size = fabs(states[k])};
+    }
+    for (size_t colour = 0; colour < COLOURS; colour++) {
+        bool any = false;
+        for (size_t k = colour; k < count; k += COLOURS) any |= scales->noise[k].rate > 0;
+        if (!any) continue;
+        memcpy(moved, states, count * sizeof *moved);
+        for (size_t k = colour; k < count; k += COLOURS)
+            moved[k] += noise_margin * scales->noise[k].rate * span;
+        bool has_rates = rates_at(run, time, moved, changed);
+        for (size_t k = colour; k < count; k += COLOURS) {
+            double damping = fabs((changed[k] - rates[k]) / (moved[k] - states[k]));
+            if (has_rates && isfinite(damping)) scales->noise[k].damping = damping;
+            else scales->noise[k].rate = 0;
+        }
+    }
+}
+
+/* A review costs some dozens of steps, so it is made ever more rarely, and only while the run has
+ * many times its steps so far still to go. */
+static void consider_review(bs_run *run, double time, const double *states) {
+    enum { BACKING_OFF = 4, LEAST_AHEAD = 16 };
+    bs_scales *scales = &run->scales;
+    if (LEAST_AHEAD * (time - scales->review_time) < run->settings.stop - time)
+        review_noise(run, time, states);
+    scales->next_review = BACKING_OFF * scales->steps;
+    scales->review_time = time;
+}
+
+/* ---- States that start at 0 ---- */
+
+static inline bool is_young(const bs_run *run, size_t state) {
+    unsigned flags = run->scales.flags[state];
+    return (flags & STARTED_AT_ZERO) && flags < GROWN_UP && run->plan->fields[state] == BS_NONE &&
+           run->scales.units[state] == 0 && run->settings.atol > 0;
+}
+
+/* What drives them may itself be growing from 0, so this is done again at ten times their age. */
+static void reckon_promises(bs_run *run, double time, const double *states) {
+    static const double older = 10;
+    bs_scales *scales = &run->scales;
+    size_t count = run->system->states.count;
+    double *sizes = scales->scratch, *rates = sizes + count;
+    bool any = false;
+    for (size_t k = 0; k < count; k++) {
+        any |= is_young(run, k);
+        sizes[k] = is_young(run, k) ? 0 : fabs(scales->peaks[k]);
+    }
+    scales->promise_time =
+        any ? scales->birth_time + older * (time - scales->birth_time) : INFINITY;
+    if (!any || !rates_at(run, time, states, rates)) return;
+    bs_frame frame = run->frame;
+    frame.time = time;
+    frame.states = states;
+    bs_find_promised_sizes(run, &frame, rates, sizes);
+    for (size_t k = 0; k < count; k++) {
+        if (!is_young(run, k)) continue;
+        scales->promises[k] = promise_share * sizes[k];
+        take_in(run, k, states[k]);
+    }
+}
+
+static inline void follow_youth(bs_run *run, size_t state, double size, double step_start) {
+    bs_scales *scales = &run->scales;
+    double peak = fabs(scales->peaks[state]);
+    if (peak == 0 && size > 0 && scales->promises[state] == 0)
+        scales->birth_time = scales->promise_time = step_start;
+    if (peak > 0 && size <= peak) scales->flags[state] += SETBACK;
+    if (scales->flags[state] >= GROWN_UP) scales->promises[state] = 0;
+}
+
+/* ---- Growth from nothing but error ---- */
+
+/* Whether `state` grows only by what the lost states hold, which is error. */
+static bool grows_from_error(bs_run *run, double time, const double *states, size_t state) {
+    static const double negligible = 1e-3;
+    bs_scales *scales = &run->scales;
+    size_t count = run->system->states.count;
+    double *cleared = scales->scratch, *rates = cleared + count, *driven = rates + count;
+    for (size_t k = 0; k < count; k++) cleared[k] = scales->flags[k] & IS_LOST ? 0 : states[k];
+    if (!rates_at(run, time, states, rates) || !(rates[state] * states[state] > 0) ||
+        !rates_at(run, time, cleared, driven))
+        return false;
+    for (size_t k = 0; k < count; k++)
+        if ((scales->flags[k] & IS_LOST) && !(fabs(driven[k]) <= negligible * fabs(rates[k])))
+            return false;
+    return true;
+}
+
+static void warn_of_growth(bs_run *run, double time, size_t state) {
+    run->scales.has_warned_of_growth = true;
+    bs_log(run->host.logger, "warning",
+           "at t = %.6g: '%s' had sunk below its tolerance, and now grows again from what is only "
+           "the solver's error, so all that follows may be wrong; give it a 'nominal' as small as "
+           "its least value, or set 'atol' to 0",
+           time, bs_label_path(run->model, run->system->states.items[state].label).text);
+}
+
+/* ---- All the states ---- */
+
+void bs_scales_follow(bs_run *run, double time, double step, const double *states, bool rarely) {
+    enum { FEW_STATES = 64, SPACING = 16, FIRST_STEPS = 16 };
+    static const double clear_of_error = 1e3; /* tolerances */
+    bs_scales *scales = &run->scales;
+    size_t count = run->system->states.count;
+    scales->step = step;
+    if (scales->steps >= scales->next_review) consider_review(run, time, states);
+    bool may_test = !scales->has_warned_of_growth && !run->output.is_trial;
+    for (size_t k = 0; k < count; k++) {
+        double size = fabs(states[k]), tolerance = run->values.atol[k];
+        if (size < tolerance && fabs(scales->peaks[k]) > clear_of_error * tolerance) {
+            scales->flags[k] |= IS_LOST;
+        } else if ((scales->flags[k] & IS_LOST) && size > clear_of_error * tolerance) {
+            if (may_test && grows_from_error(run, time, states, k)) warn_of_growth(run, time, k);
+            may_test = false; /* one test speaks for all that are lost */
+            scales->flags[k] &= (uint8_t)~IS_LOST;
+        }
+        if (is_young(run, k)) follow_youth(run, k, size, time - step);
+        /* What is lost keeps the tolerance that it was lost at. */
+        if (!(scales->flags[k] & IS_LOST) || run->settings.atol == 0) take_in(run, k, states[k]);
+    }
+    if (time >= scales->promise_time) reckon_promises(run, time, states);
+    bool is_cheap = count <= FEW_STATES || scales->steps < FIRST_STEPS || run->settings.atol == 0;
+    scales->next_look = scales->steps + (rarely ? count : is_cheap ? 1 : SPACING);
+}
+
+void bs_scales_restart(bs_run *run) {
+    const bs_indices *set = &run->plan->set_states;
+    for (size_t k = 0; k < set->count; k++) {
+        uint32_t state = set->items[k];
+        double value = run->values.states[state];
+        if (fabs(value) >= run->values.atol[state]) run->scales.flags[state] &= (uint8_t)~IS_LOST;
+        take_in(run, state, value);
+    }
+}
+
+void bs_scales_retune(bs_run *run) {
+    const bs_settings *settings = &run->settings;
+    for (size_t k = 0; k < run->system->states.count; k++) {
+        const bs_state_info *state = &run->system->states.items[k];
+        bool has_nominal = state->nominal && (settings->has_atol || !state->nominal_is_relative);
+        double nominal =
+            has_nominal ? fabs(bs_run_constant(run, state->nominal)) : settings->has_atol;
+        run->scales.units[k] = settings->atol * nominal;
+        if (run->scales.units[k] > 0) set_tolerance(run, k, run->scales.units[k]);
+    }
+}
+
+void bs_scales_start(bs_run *run) {
+    bs_scales *scales = &run->scales;
+    const double *states = run->values.states;
+    size_t count = run->system->states.count;
+    double largest = 0;
+    for (size_t k = 0; k < count; k++) largest = bs_larger(largest, fabs(states[k]));
+    scales->unmoved =
+        bs_larger(unmoved_share * (largest > 0 && largest < 1 ? largest : 1), least_tolerance);
+    scales->step = 0;
+    scales->has_warned_of_growth = false;
+    scales->generation++;
+    memset(scales->field_peaks, 0, run->plan->field_count * sizeof *scales->field_peaks);
+    for (size_t k = 0; k < count; k++) {
+        scales->peaks[k] = scales->promises[k] = 0;
+        scales->noise[k].rate = 0;
+        scales->flags[k] = states[k] == 0 ? STARTED_AT_ZERO : 0;
+        take_in(run, k, states[k]);
+    }
+}
+
+void bs_scales_begin(bs_run *run) {
+    enum { FIRST_REVIEW = 64 }; /* steps */
+    bs_scales *scales = &run->scales;
+    scales->step = 0;
+    scales->steps = scales->next_look = 0;
+    scales->next_review = FIRST_REVIEW;
+    scales->review_time = run->frame.time;
+    for (size_t k = 0; k < run->system->states.count; k++) {
+        scales->noise[k].rate = 0;
+        take_in(run, k, run->values.states[k]);
+    }
+    scales->birth_time = run->frame.time;
+    reckon_promises(run, run->frame.time, run->values.states);
+}
+
+bool bs_scales_relax(bs_run *run) {
+    /* In roundings of time: a solver gives up within a few, and a corner shows after many. */
+    static const double blurred = 100, farthest = 1e8, nearer = 1e-3, setting_off = 100;
+    bs_scales *scales = &run->scales;
+    const double *states = run->values.states;
+    size_t count = run->system->states.count;
+    double *ahead = scales->scratch, *rates = ahead + count, *later = rates + count;
+    double time = run->frame.time, rounding = bs_time_slack(time), lapse = farthest * rounding;
+    if (!rates_at(run, time, states, rates)) return false;
+    for (;; lapse *= nearer) {
+        if (!(lapse >= blurred * rounding && lapse > 0)) return false;
+        /* A state that would more than double is held, or its running away would look the same. */
+        for (size_t k = 0; k < count; k++)
+            ahead[k] =
+                states[k] +
+                (lapse * fabs(rates[k]) < fabs(states[k]) || states[k] == 0 ? lapse * rates[k] : 0);
+        if (time + lapse <= run->settings.stop && rates_at(run, time + lapse, ahead, later) &&
+            bs_all_finite(later, count))
+            break;
+    }
+    bool any = false;
+    for (size_t k = 0; k < count; k++) {
+        double blur = blurred * rounding * fabs(later[k]);
+        if (scales->units[k] > 0 || !(fabs(later[k]) > setting_off * fabs(rates[k])) ||
+            !(blur > 2 * run->values.atol[k]))
+            continue;
+        if (run->settings.atol > 0)
+            scales->peaks[k] = copysign(blur / run->settings.atol, later[k]);
+        scales->flags[k] |= REACHES_ZERO;
+        set_tolerance(run, k, blur);
+        any = true;
+    }
+    return any;
+}
+
+void bs_scales_judge(bs_run *run) {
+    const bs_scales *scales = &run->scales;
+    size_t count = run->system->states.count, first = count, others = 0;
+    double *noise = scales->scratch, span = run->frame.time - run->settings.start;
+    bool has_noise = false;
+    for (size_t k = 0; k < count; k++) {
+        uint32_t field = run->plan->fields[k];
+        double peak = field == BS_NONE ? fabs(scales->peaks[k]) : scales->field_peaks[field];
+        if (!(peak > 0 && peak <= scales->units[k])) continue;
+        has_noise = has_noise || bs_errors_of_rates(run, &run->frame, 0, noise);
+        if (has_noise && peak <= noise_margin * noise[k] * span) continue;
+        if (first == count) first = k;
+        else others++;
+    }
+    if (first == count) return;
+    bs_log(run->host.logger, "warning",
+           "'%s' never rises above its absolute tolerance of %g%s, so its error is not controlled; "
+           "its largest size is %.2g, so %s",
+           bs_label_path(run->model, run->system->states.items[first].label).text,
+           scales->units[first], others ? ", nor do some other states" : "",
+           fabs(scales->peaks[first]),
+           run->settings.has_atol ? "leave 'atol' out, or give the state a 'nominal'"
+                                  : "lower its 'nominal', or leave that out");
+}
