@@ -96,6 +96,7 @@ static inline bs_status conclude(const bs_happening *now) {
         bs_expose(now, &run->plan->columns.states);
         status = bs_record_after(run, last, now->error);
     }
+    if (run->doubts.is_open) bs_doubt_conclude(run);
     if (last) run->stage = BS_RUN_DONE;
     return now->failure == BS_NONE ? status : bs_rounds_report_failure(now);
 }
@@ -135,6 +136,7 @@ bs_status bs_run_settle(bs_run *run, bs_error *error) {
 }
 
 bs_status bs_instant_first(bs_run *run, bs_error *error) {
+    run->doubts = (bs_doubts){0};
     BS_TRY(bs_instant_open(run, error));
     bs_run_store(run, BS_DISCRETE_STARTED, 1);
     run->rounds.unsettled = true;

@@ -50,6 +50,12 @@ typedef struct bs_rounds {
     bool is_last;         /* the run ends with it */
 } bs_rounds;
 
+/* doubt.c */
+typedef struct bs_doubts {
+    uint32_t relation; /* whose crossing at the coming instant may be mere error */
+    bool is_open, has_warned;
+} bs_doubts;
+
 /* output.c */
 typedef struct bs_outlets {
     BS_ARRAY(bs_sink) sinks;
@@ -110,6 +116,7 @@ struct bs_run {
     struct bs_schedule *schedule;
     struct bs_pileup *pileup;
     struct bs_recorder *recorder;
+    bs_doubts doubts;
     bs_outlets output;
     bs_driving driving;
     bs_configuration configuration;
@@ -298,6 +305,11 @@ void bs_pileup_approach(bs_run *run);
 bs_status bs_pileup_review(bs_run *run, bool restarted, bs_error *error);
 void bs_pileup_transfer(bs_run *run, bs_archive *archive);
 
+/* ---- doubt.c ---- */
+
+/* After the instant's row: warns if the crossing in doubt has had consequences. */
+void bs_doubt_conclude(bs_run *run);
+
 /* ---- domain.c ---- */
 
 /* Gives the `values` that are not finite what a tape gives with relations as they stand, or else
@@ -316,6 +328,8 @@ bs_status bs_record_before(bs_run *run, bs_error *error);
 /* Whether the instant, as it has gone, could need the columns. */
 bool bs_record_needs_after(const bs_run *run, bool last);
 bs_status bs_record_after(bs_run *run, bool last, bs_error *error);
+/* Whether a column has jumped at the present time. */
+bool bs_record_has_jumped(const bs_run *run);
 /* Sends the row that was kept back in case more happened at its time. */
 bs_status bs_record_flush(bs_run *run, bs_error *error);
 

@@ -13,6 +13,7 @@ typedef struct bs_recorder {
     double next;                   /* on the grid */
     double index;                  /* of that */
     double time;                   /* of the latest row */
+    double jump_time;              /* when a column last jumped */
     unsigned room;                 /* how many more rows that time may get, a kept one included */
     bool has_kept, has_before, listed;
     bool owes_row; /* the run has no row yet */
@@ -64,6 +65,7 @@ void bs_record_start(bs_run *run) {
     recorder->next = grid_time(settings, recorder->index);
     while (bs_is_earlier(recorder->next, run->frame.time)) leave_grid_time(run);
     recorder->time = run->frame.time;
+    recorder->jump_time = NAN;
     recorder->room = 1;
     recorder->has_kept = recorder->has_before = recorder->listed = false;
     recorder->owes_row = true;
@@ -245,6 +247,7 @@ static bs_status record_instant(bs_run *run, bool last, bs_error *error) {
     BS_TRY(evaluate_row(run, recorder->after, error));
     if (recorder->has_before) fill_gaps(run);
     bool jumped = compared && any_has_jumped(run);
+    if (jumped) recorder->jump_time = run->frame.time;
     return wanted || jumped || recorder->has_kept ? keep_row(run, time, jumped, error) : BS_OK;
 }
 
@@ -254,3 +257,5 @@ bs_status bs_record_after(bs_run *run, bool last, bs_error *error) {
     recorder->has_before = recorder->listed = false;
     return status;
 }
+
+bool bs_record_has_jumped(const bs_run *run) { return run->recorder->jump_time == run->frame.time; }

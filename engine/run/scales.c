@@ -184,6 +184,24 @@ static void reckon_promises(bs_run *run, double time, const double *states) {
     }
 }
 
+/* Returns whether a state that has waited at 0 with no promise now has a rate, and so has got one.
+ */
+static bool greet_newborn(bs_run *run) {
+    bs_scales *scales = &run->scales;
+    size_t count = run->system->states.count;
+    double *rates = scales->scratch;
+    bool has_rates = false;
+    for (size_t k = 0; k < count; k++) {
+        if (scales->peaks[k] != 0 || scales->promises[k] > 0 || !is_young(run, k)) continue;
+        has_rates = has_rates || rates_at(run, run->frame.time, run->values.states, rates);
+        if (!has_rates || rates[k] == 0) continue;
+        scales->birth_time = run->frame.time;
+        reckon_promises(run, run->frame.time, run->values.states);
+        return scales->promises[k] > 0;
+    }
+    return false;
+}
+
 static inline void follow_youth(bs_run *run, size_t state, double size, double step_start) {
     bs_scales *scales = &run->scales;
     double peak = fabs(scales->peaks[state]);
@@ -256,6 +274,10 @@ void bs_scales_restart(bs_run *run) {
         if (fabs(value) >= run->values.atol[state]) run->scales.flags[state] &= (uint8_t)~IS_LOST;
         take_in(run, state, value);
     }
+    /* Looking costs a derivative. A state that sets off unseen only starts with shorter steps. */
+    enum { PATIENCE = 64 };
+    if (run->scales.idle_restarts < PATIENCE)
+        run->scales.idle_restarts = greet_newborn(run) ? 0 : run->scales.idle_restarts + 1;
 }
 
 void bs_scales_retune(bs_run *run) {
@@ -295,6 +317,7 @@ void bs_scales_begin(bs_run *run) {
     bs_scales *scales = &run->scales;
     scales->step = 0;
     scales->steps = scales->next_look = 0;
+    scales->idle_restarts = 0;
     scales->next_review = FIRST_REVIEW;
     scales->review_time = run->frame.time;
     for (size_t k = 0; k < run->system->states.count; k++) {
@@ -313,6 +336,7 @@ bool bs_scales_relax(bs_run *run) {
     size_t count = run->system->states.count;
     double *ahead = scales->scratch, *rates = ahead + count, *later = rates + count;
     double time = run->frame.time, rounding = bs_time_slack(time), lapse = farthest * rounding;
+    if (greet_newborn(run)) return true;
     if (!rates_at(run, time, states, rates)) return false;
     for (;; lapse *= nearer) {
         if (!(lapse >= blurred * rounding && lapse > 0)) return false;

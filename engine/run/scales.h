@@ -31,7 +31,8 @@ typedef struct bs_scales {
     size_t steps, next_look, next_review;
     double review_time;
     double birth_time, promise_time; /* when a state last left 0 unforeseen; when to reckon again */
-    unsigned generation; /* counts the times that a tolerance has changed its power of 2 */
+    unsigned idle_restarts; /* in a row, at which no state that waits at 0 has been set moving */
+    unsigned generation;    /* counts the times that a tolerance has changed its power of 2 */
     bool has_warned_of_growth;
 } bs_scales;
 

@@ -129,6 +129,7 @@ static inline bs_status record(bs_time_loop *loop, const bs_crossing *found, boo
     run->frame.time = found->time;
     loop->holding = BS_HOLDS_TIME;
     if (found->count) BS_TRY(bs_span_go_to_crossing(loop, error));
+    if (found->count) bs_doubt_examine(loop, found);
     for (size_t k = 0; k < found->count; k++) bs_instant_locate(run, found->relations[k]);
     return run->objects.created ? bs_objects_pass(run, loop->from, found->time, wake, error)
                                 : BS_OK;
@@ -189,7 +190,7 @@ static bs_status resume(void *self, unsigned changes, bool *restarted, bs_error 
     *restarted = changes & BS_FEEDS_DERIVATIVES;
     if (changes & BS_FEEDS_FRONTIER) BS_TRY(refresh_frontier(loop, restarted, error));
     loop->holding = BS_HOLDS_STATES;
-    if (changes & BS_FEEDS_DERIVATIVES) bs_scales_restart(loop->run);
+    if (*restarted) bs_scales_restart(loop->run);
     if (*restarted) bs_loop_restart_here(loop);
     return BS_OK;
 }

@@ -64,6 +64,11 @@ static inline double bs_span_resolution(const bs_time_loop *loop, double time) {
     return bs_time_slack(time) + DBL_EPSILON * (loop->span.end - loop->span.start);
 }
 
+/* ---- doubt.c ---- */
+
+/* With the frame at a crossing: notes whether the solver's error alone may have made it. */
+void bs_doubt_examine(bs_time_loop *loop, const bs_crossing *found);
+
 /* ---- domain.c ---- */
 
 /* A condition that has no value at a crossing may be the fault of too long a step. If so, this
