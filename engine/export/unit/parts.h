@@ -1,7 +1,7 @@
 /* What the files of the runtime offer each other. */
 #pragma once
 
-#include "engine/crossing/interval.h"
+#include "engine/graph/interval.h"
 #include "engine/export/unit/unit.h"
 #include "engine/run/problem.h"
 
