@@ -1,5 +1,4 @@
 #include "tools/command/command.h"
-#include "tools/command/schema.h"
 
 #include <string.h>
 
@@ -14,24 +13,8 @@ static const option_group blocks_options = {
     },
 };
 
-static size_t columns_of(const char *text, size_t length) {
-    size_t count = 0;
-    for (size_t k = 0; k < length; k++) count += (text[k] & 0xc0) != 0x80;
-    return count;
-}
-
-/* Continues a line at the column `indent`, and ends it. */
-static void print_wrapped(const char *text, size_t indent, size_t width) {
-    for (size_t column = indent; *text; text += strspn(text, " ")) {
-        size_t length = strcspn(text, " "), size = columns_of(text, length);
-        if (column > indent && column + 1 + size > width) {
-            printf("\n%*s", (int)indent, "");
-            column = indent;
-        }
-        printf("%s%.*s", column > indent ? " " : "", (int)length, text);
-        column += size + (column > indent);
-        text += length;
-    }
+static void finish_line(const char *text, size_t indent, size_t width) {
+    print_wrapped(text, indent, indent, width, false);
     putchar('\n');
 }
 
@@ -43,7 +26,7 @@ static void print_catalog(void) {
     for (size_t k = 0; bs_builtin_block(k); k++) {
         if (starts_family(k)) printf("%s%s\n", k ? "\n" : "", bs_builtin_family(k));
         printf("  %-*s", NAME_COLUMN - 2, bs_builtin_block(k)->name);
-        print_wrapped(bs_builtin_block(k)->summary, NAME_COLUMN, PAGE_WIDTH);
+        finish_line(bs_builtin_block(k)->summary, NAME_COLUMN, PAGE_WIDTH);
     }
     puts("\n`composite`, `enabled` and `triggered` nest other blocks.\n"
          "`blocksim blocks TYPE` explains a block's parameters and ports.");
@@ -82,7 +65,7 @@ static void print_entry(entry item, bool markdown) {
         snprintf(text + used, sizeof text - used, " (%s%s)", has_default ? "default: " : need,
                  has_default ? item.preset : "");
     printf("  %-10s%-*s", item.role, KEY_COLUMN - 2, item.name);
-    print_wrapped(text, KEY_COLUMN + 10, TERMINAL_WIDTH);
+    finish_line(text, KEY_COLUMN + 10, TERMINAL_WIDTH);
 }
 
 static void print_entries(const bs_block_type *type, bool markdown) {
@@ -104,7 +87,7 @@ static void print_type(const bs_block_type *type, bool markdown) {
     snprintf(text, sizeof text, "%s. %s", type->summary,
              type->description ? type->description : "");
     printf("%s%s\n\n", markdown ? "\n### " : "", type->name);
-    print_wrapped(text, 0, markdown ? PAGE_WIDTH : TERMINAL_WIDTH);
+    finish_line(text, 0, markdown ? PAGE_WIDTH : TERMINAL_WIDTH);
     puts(markdown ? "\n| | name | default | meaning |\n| --- | --- | --- | --- |" : "");
     print_entries(type, markdown);
 }

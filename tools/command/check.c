@@ -52,8 +52,11 @@ static void print_loop(const bs_model *model, size_t index, bool all) {
     print_signals(model, index, loop.iteration_variables, loop.size, false, all);
 }
 
-static void describe(const bs_model *model, const char *path, bool all) {
-    print_text(stdout, path);
+static bs_status check_main(const arguments *given, bs_error *error) {
+    bs_model *model = load_model(given, error);
+    if (!model) return error->status;
+    bool all = option_text(given, "--all");
+    print_text(stdout, given->operands[0]);
     puts(" compiles.");
     print_list(model, BS_BLOCKS, "blocks", all);
     print_list(model, BS_STATES, "states", all);
@@ -65,12 +68,6 @@ static void describe(const bs_model *model, const char *path, bool all) {
     printf("%-11s%zu\n", "loops", loops);
     for (size_t i = 0; i < loops && (all || i < FEW_LOOPS); i++) print_loop(model, i, all);
     if (!all && loops > FEW_LOOPS) printf("  ... and %zu more\n", loops - FEW_LOOPS);
-}
-
-static bs_status check_main(const arguments *given, bs_error *error) {
-    bs_model *model = load_model(given, given->operands[0], error);
-    if (!model) return error->status;
-    describe(model, given->operands[0], option_text(given, "--all"));
     bs_model_free(model);
     return BS_OK;
 }

@@ -25,18 +25,16 @@ static bs_status read_tolerance(const arguments *given, const char *name, double
 static bs_status compare_main(const arguments *given, bs_error *error) {
     const char *const *signals = option_list(given, "--signal");
     bs_compare_options options = {.signals = *signals ? signals : NULL,
-                                  .page = option_text(given, "--output")};
-    bs_options limited;
+                                  .page = option_text(given, "--output"),
+                                  .limits = given->engine_options.limits};
     double values[3] = {0};
-    if (read_options(given, &limited, error) != BS_OK ||
-        read_tolerance(given, "--tolerance", &values[0], &options.tolerance, error) != BS_OK ||
+    if (read_tolerance(given, "--tolerance", &values[0], &options.tolerance, error) != BS_OK ||
         read_tolerance(given, "--relative", &values[1], &options.relative, error) != BS_OK ||
         read_tolerance(given, "--time-tolerance", &values[2], &options.time_tolerance, error) !=
             BS_OK ||
         bs_check_outputs(NULL, (const char *const[]){options.page, NULL}, given->operands, error) !=
             BS_OK)
         return error->status;
-    options.limits = limited.limits;
     bs_report *report = bs_compare(given->operands[0], given->operands[1], &options, error);
     if (!report) return error->status;
     const bs_case *outcome = bs_report_case(report, 0);

@@ -14,15 +14,11 @@ static const option_group convert_options = {
 
 static bs_status convert_main(const arguments *given, bs_error *error) {
     const char *output = option_text(given, "--output");
-    bs_options options = {0};
     if (output && !strcmp(output, "-")) output = NULL;
-    if (read_options(given, &options, error) != BS_OK ||
-        bs_check_outputs(NULL, (const char *[]){output, NULL}, given->operands, error) != BS_OK)
+    if (bs_check_outputs(NULL, (const char *[]){output, NULL}, given->operands, error) != BS_OK)
         return error->status;
-    char *folder = strdup(output ? output : ".");
-    if (!folder) return out_of_memory(error);
-    char *text = bs_convert(given->operands[0], dirname(folder), &options, error);
-    free(folder);
+    const char *folder = output ? dirname(lasting_text(output, strlen(output))) : ".";
+    char *text = bs_convert(given->operands[0], folder, &given->engine_options, error);
     if (!text) return error->status;
     bs_status status = save_text(output ? output : "-", text, error);
     free(text);

@@ -27,14 +27,13 @@ static bs_status choose_format(const arguments *given, bs_drawing_format *format
 }
 
 static bs_status draw_main(const arguments *given, bs_error *error) {
-    const char *path = option_text(given, "--output");
-    const char *const outputs[] = {path ? path : "-", NULL};
+    const char *const *outputs = output_paths(given);
     bs_drawing_format format = BS_DRAWING_SVG;
     size_t depth = 0;
     if (choose_format(given, &format, error) != BS_OK ||
         option_count(given, "--depth", &depth, error) != BS_OK)
         return error->status;
-    bs_model *model = load_model(given, given->operands[0], error);
+    bs_model *model = load_model(given, error);
     char *text = model && bs_check_outputs(model, outputs, NULL, error) == BS_OK
                      ? bs_model_draw(model, format, depth, error)
                      : NULL;

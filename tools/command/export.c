@@ -15,14 +15,12 @@ static const option_group export_options = {
 static bs_status export_main(const arguments *given, bs_error *error) {
     const char *path = option_text(given, "--output");
     double version = 2;
-    bs_options options;
+    bs_options options = given->engine_options;
     if (!path) return complain(error, BS_INVALID, "name the FMU to write, as in -o model.fmu");
-    if (option_number(given, "--fmi", &version, error) != BS_OK ||
-        read_options(given, &options, error) != BS_OK)
-        return error->status;
+    if (option_number(given, "--fmi", &version, error) != BS_OK) return error->status;
     if (version != 2 && version != 3) return complain(error, BS_INVALID, "--fmi must be 2 or 3");
     options.tunable = option_list(given, "--tunable");
-    bs_block *diagram = load_diagram(given, given->operands[0], &options, error);
+    bs_block *diagram = load_diagram(given, given->operands[0], error);
     if (!diagram) return error->status;
     bs_export_options how = {.fmi_version = (unsigned)version};
     bs_status status = bs_export(diagram, &options, &how, path, error);

@@ -1,4 +1,5 @@
-/* What `test`, `compare` and `--verify` share. */
+/* What `test`, `compare` and `--verify` share: printing a report's cases, for people and as JUnit
+ * XML. Their texts may come from users' files, so control characters never go out as they are. */
 #pragma once
 
 #include "tools/command/command.h"
@@ -12,6 +13,7 @@ typedef struct model_test {
     char *path;
     bs_report *report;
     bs_case unloaded;
+    bool is_done;
 } model_test;
 
 size_t case_count(const model_test *test);

@@ -1,12 +1,32 @@
-/* Page faults are a quarter of a large model's compile time. So the command keeps what it frees,
- * and asks for huge pages beyond what a small model uses. The library leaves that to its host. */
-#include "tools/command/heap.h"
+/* The command's memory. */
+#include "tools/command/command.h"
 
 #include <limits.h>
 #include <stdint.h>
 #include <stdlib.h>
+#include <string.h>
 #include <sys/mman.h>
 #include <sys/resource.h>
+
+/* The blocks are chained only so that a leak checker finds them in use. */
+void *lasting(size_t count, size_t size) {
+    static struct block {
+        struct block *previous;
+        max_align_t bytes[];
+    } *volatile latest;
+    struct block *made = calloc(1, sizeof *made + count * size);
+    if (!made) {
+        print_error(&(bs_error){.message = "out of memory"});
+        exit(BS_FAILED);
+    }
+    made->previous = latest;
+    latest = made;
+    return made->bytes;
+}
+
+char *lasting_text(const char *text, size_t length) {
+    return memcpy(lasting(length + 1, 1), text, length);
+}
 
 #if defined(__GLIBC__) && !defined(BS_SANITIZED)
 #include <malloc.h>
@@ -18,6 +38,8 @@ static int is_unlimited(int resource) {
     return !getrlimit(resource, &limit) && limit.rlim_cur == RLIM_INFINITY;
 }
 
+/* Page faults are a quarter of a large model's compile time. So the command keeps what it frees,
+ * and asks for huge pages beyond what a small model uses. The library leaves that to its host. */
 void prepare_heap(void) {
     if (!is_unlimited(RLIMIT_AS) || !is_unlimited(RLIMIT_DATA)) return;
     mallopt(M_MMAP_MAX, 0);

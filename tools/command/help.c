@@ -2,17 +2,18 @@
 
 #include <string.h>
 
-enum { LINE_WIDTH = 80, HELP_COLUMN = 26 };
+enum { LINE_WIDTH = 79, HELP_COLUMN = 26 };
 
-/* Returns the column that it ends in. Choices, which bars divide, are set off by commas. */
-static size_t print_wrapped(const char *text, size_t indent, size_t column, bool choices) {
-    while (*text) {
-        size_t length = strcspn(text, choices ? "|" : " ");
-        if (column > indent && column + length + 2 > LINE_WIDTH)
+size_t print_wrapped(const char *text, size_t column, size_t indent, size_t width, bool choices) {
+    for (const char *gap = choices ? "|" : " "; *text; text += strspn(text, gap)) {
+        size_t length = strcspn(text, gap), characters = 0;
+        for (size_t k = 0; k < length; k++) characters += (text[k] & 0xc0) != 0x80;
+        if (column > indent && column + 1 + characters > width)
             column = (size_t)printf("\n%*s", (int)indent, "") - 1;
-        column += (size_t)printf("%s%.*s%s", column > indent ? " " : "", (int)length, text,
-                                 choices && text[length] ? "," : "");
-        text += length + (text[length] != '\0');
+        bool spaced = column > indent, listed = choices && text[length];
+        printf("%s%.*s%s", spaced ? " " : "", (int)length, text, listed ? "," : "");
+        column += spaced + characters + listed;
+        text += length;
     }
     return column;
 }
@@ -23,16 +24,18 @@ static void print_option(const option *known) {
     if (known->argument) column += printf(" %s", known->argument);
     if (column >= HELP_COLUMN - 1) column = printf("\n") - 1;
     printf("%*s", HELP_COLUMN - column, "");
-    size_t end = print_wrapped(known->help, HELP_COLUMN, HELP_COLUMN, false);
-    if (known->choices) end = print_wrapped(known->choices, HELP_COLUMN, end + 1, putchar(':') > 0);
-    if (known->repeatable) print_wrapped("(repeatable)", HELP_COLUMN, end, false);
+    size_t end = print_wrapped(known->help, HELP_COLUMN, HELP_COLUMN, LINE_WIDTH, false);
+    if (known->choices)
+        end = print_wrapped(known->choices, end + 1, HELP_COLUMN, LINE_WIDTH, putchar(':') > 0);
+    if (known->repeatable) print_wrapped("(repeatable)", end, HELP_COLUMN, LINE_WIDTH, false);
     putchar('\n');
 }
 
 void print_help(const subcommand *command) {
     printf("usage: blocksim %s %s [OPTION]...\n\n", command->name,
            command->operands ? command->operands : "");
-    print_wrapped(command->description ? command->description : command->summary, 0, 0, false);
+    print_wrapped(command->description ? command->description : command->summary, 0, 0, LINE_WIDTH,
+                  false);
     putchar('\n');
     for (size_t i = 0; i < MOST_OPTION_GROUPS && command->groups[i]; i++) {
         printf("\n%s:\n", command->groups[i]->title);
@@ -51,7 +54,7 @@ void print_overview(void) {
         int column =
             printf("  %s %s", (*command)->name, (*command)->operands ? (*command)->operands : "");
         printf("%*s", column < HELP_COLUMN ? HELP_COLUMN - column : 1, "");
-        print_wrapped((*command)->summary, HELP_COLUMN, HELP_COLUMN, false);
+        print_wrapped((*command)->summary, HELP_COLUMN, HELP_COLUMN, LINE_WIDTH, false);
         putchar('\n');
     }
     puts("\nExample:\n  blocksim run model.json --set k=2 --solver cvode -o result.csv -o "

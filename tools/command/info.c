@@ -11,9 +11,8 @@ static const option_group info_options = {
 };
 
 static bs_status info_main(const arguments *given, bs_error *error) {
-    bs_options options = {0};
-    if (read_options(given, &options, error) != BS_OK) return error->status;
-    char *text = bs_fmu_describe(given->operands[0], option_text(given, "--json"), &options, error);
+    char *text = bs_fmu_describe(given->operands[0], option_text(given, "--json"),
+                                 &given->engine_options, error);
     if (!text) return error->status;
     fputs(text, stdout);
     free(text);

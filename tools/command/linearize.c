@@ -32,12 +32,6 @@ static const option_group analysis_options = {
     },
 };
 
-typedef struct request {
-    bs_linearize_options wanted;
-    char **names;
-    double *values, *frequencies;
-} request;
-
 /* Reads numbers with `separator` between them. Returns how many, or 0 if that is not all. */
 static size_t read_numbers(const char *text, char separator, double *numbers, size_t room) {
     for (size_t count = 0; count < room; text++) {
@@ -50,38 +44,36 @@ static size_t read_numbers(const char *text, char separator, double *numbers, si
     return 0;
 }
 
-static bs_status read_values(const arguments *given, request *self, bs_error *error) {
+static bs_status read_values(const arguments *given, bs_linearize_options *wanted,
+                             bs_error *error) {
     const char *const *list = option_list(given, "--value");
-    self->names = calloc(given->option_count + 1, sizeof *self->names);
-    self->values = calloc(given->option_count + 1, sizeof *self->values);
-    if (!self->names || !self->values) return out_of_memory(error);
+    const char **names = lasting(given->option_count + 1, sizeof *names);
+    double *values = lasting(given->option_count, sizeof *values);
     for (size_t k = 0; list[k]; k++) {
         const char *sign = strrchr(list[k], '=');
-        if (!sign || !read_numbers(sign + 1, ',', &self->values[k], 1))
+        if (!sign || !read_numbers(sign + 1, ',', &values[k], 1))
             return complain(error, BS_INVALID, "--value %s: write INPUT=NUMBER", list[k]);
-        self->names[k] = strndup(list[k], (size_t)(sign - list[k]));
-        if (!self->names[k]) return out_of_memory(error);
+        names[k] = lasting_text(list[k], (size_t)(sign - list[k]));
     }
-    self->wanted.input_names = (const char *const *)self->names;
-    self->wanted.input_values = self->values;
+    wanted->input_names = names;
+    wanted->input_values = values;
     return BS_OK;
 }
 
-static bs_status read_frequencies(const char *text, request *self, bs_error *error) {
-    self->wanted.response = true;
+static bs_status read_frequencies(const char *text, bs_linearize_options *wanted, bs_error *error) {
+    wanted->response = true;
     if (strcasecmp(text, "auto") == 0) return BS_OK;
     double range[3];
     bool spans = read_numbers(text, ':', range, 3) == 3 && range[0] > 0 && range[1] > range[0] &&
                  range[2] >= 2 && range[2] <= MOST_FREQUENCIES && range[2] == floor(range[2]);
     size_t count = spans ? (size_t)range[2] : strlen(text) + 1;
-    self->wanted.frequencies = self->frequencies = calloc(count, sizeof(double));
-    if (!self->frequencies) return out_of_memory(error);
+    double *frequencies = lasting(count, sizeof *frequencies);
+    wanted->frequencies = frequencies;
     for (size_t k = 0; spans && k < count; k++)
-        self->frequencies[k] = range[0] * pow(range[1] / range[0], (double)k / (double)(count - 1));
-    if (spans) self->frequencies[count - 1] = range[1];
-    self->wanted.frequency_count =
-        spans ? count : read_numbers(text, ',', self->frequencies, count);
-    if (self->wanted.frequency_count) return BS_OK;
+        frequencies[k] = range[0] * pow(range[1] / range[0], (double)k / (double)(count - 1));
+    if (spans) frequencies[count - 1] = range[1];
+    wanted->frequency_count = spans ? count : read_numbers(text, ',', frequencies, count);
+    if (wanted->frequency_count) return BS_OK;
     return complain(error, BS_INVALID,
                     "--frequencies %s: write auto, a list such as 1,2,5, or FIRST:LAST:COUNT with "
                     "0 < FIRST < LAST and a COUNT from 2 to %d",
@@ -93,18 +85,19 @@ static bool ends_with(const char *path, const char *extension) {
     return dot && strcasecmp(dot, extension) == 0;
 }
 
-static bs_status read_outputs(const arguments *given, request *self, bs_error *error) {
+static bs_status read_outputs(const arguments *given, bs_linearize_options *wanted,
+                              bs_error *error) {
     const char *const *paths = option_list(given, "--output");
     for (const char *const *path = paths; *path; path++) {
-        if (ends_with(*path, ".html")) self->wanted.eigenvalues = self->wanted.response = true;
+        if (ends_with(*path, ".html")) wanted->eigenvalues = wanted->response = true;
         else if (!ends_with(*path, ".json") && strcmp(*path, "-") != 0)
             return complain(error, BS_INVALID, "-o %s: end its name in .json or .html", *path);
     }
     return bs_check_outputs(NULL, paths, given->operands, error);
 }
 
-static bs_status read_request(const arguments *given, request *self, bs_error *error) {
-    bs_linearize_options *wanted = &self->wanted;
+static bs_status read_request(const arguments *given, bs_linearize_options *wanted,
+                              bs_error *error) {
     const char *frequencies = option_text(given, "--frequencies");
     size_t order = 0;
     wanted->at_time = option_text(given, "--time");
@@ -114,37 +107,25 @@ static bs_status read_request(const arguments *given, request *self, bs_error *e
     bs_status status = option_number(given, "--time", &wanted->time, error);
     if (status == BS_OK) status = option_count(given, "--pade", &order, error);
     wanted->pade_order = order < UINT32_MAX ? (unsigned)order : UINT32_MAX;
-    if (status == BS_OK) status = read_values(given, self, error);
-    if (status == BS_OK && frequencies) status = read_frequencies(frequencies, self, error);
-    return status == BS_OK ? read_outputs(given, self, error) : status;
-}
-
-static bs_status linearize(const arguments *given, const request *self, bs_error *error) {
-    bs_options options;
-    bs_status status = read_options(given, &options, error);
-    if (status != BS_OK) return status;
-    bs_block *diagram = load_diagram(given, given->operands[0], &options, error);
-    divert_prints();
-    bs_linear_model *linear =
-        diagram ? bs_linearize(diagram, &options, &self->wanted, error) : NULL;
-    restore_prints();
-    bs_block_free(diagram);
-    if (!linear) return error->status;
-    const char *const *path = option_list(given, "--output");
-    if (!*path) status = bs_linear_model_write(linear, "-", error);
-    for (; *path && status == BS_OK; path++) status = bs_linear_model_write(linear, *path, error);
-    bs_linear_model_free(linear);
-    return status;
+    if (status == BS_OK) status = read_values(given, wanted, error);
+    if (status == BS_OK && frequencies) status = read_frequencies(frequencies, wanted, error);
+    return status == BS_OK ? read_outputs(given, wanted, error) : status;
 }
 
 static bs_status linearize_main(const arguments *given, bs_error *error) {
-    request self = {0};
-    bs_status status = read_request(given, &self, error);
-    if (status == BS_OK) status = linearize(given, &self, error);
-    for (size_t k = 0; self.names && self.names[k]; k++) free(self.names[k]);
-    free(self.names);
-    free(self.values);
-    free(self.frequencies);
+    bs_linearize_options wanted = {0};
+    bs_status status = read_request(given, &wanted, error);
+    if (status != BS_OK) return status;
+    bs_block *diagram = load_diagram(given, given->operands[0], error);
+    divert_prints();
+    bs_linear_model *linear =
+        diagram ? bs_linearize(diagram, &given->engine_options, &wanted, error) : NULL;
+    restore_prints();
+    bs_block_free(diagram);
+    if (!linear) return error->status;
+    for (const char *const *path = output_paths(given); *path && status == BS_OK; path++)
+        status = bs_linear_model_write(linear, *path, error);
+    bs_linear_model_free(linear);
     return status;
 }
 

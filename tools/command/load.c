@@ -59,13 +59,13 @@ const option_group limit_options = {
     },
 };
 
-bs_status read_options(const arguments *given, bs_options *options, bs_error *error) {
+bs_status read_engine_options(arguments *given, bs_error *error) {
     const char *const *record = option_list(given, "--record");
-    *options = (bs_options){.safe = option_text(given, "--safe") != NULL,
-                            .input_file = option_text(given, "--input"),
-                            .record = *record ? record : NULL,
-                            .log = print_log};
-    bs_limits *limits = &options->limits;
+    given->engine_options = (bs_options){.safe = option_text(given, "--safe") != NULL,
+                                         .input_file = option_text(given, "--input"),
+                                         .record = *record ? record : NULL,
+                                         .log = print_log};
+    bs_limits *limits = &given->engine_options.limits;
     size_t *const fields[] = {&limits->file_bytes, &limits->nesting, &limits->blocks,
                               &limits->width,      &limits->rows,    &limits->ticks};
     for (size_t i = 0; i < sizeof fields / sizeof *fields; i++)
@@ -102,9 +102,8 @@ static bs_status apply(bs_block *diagram, const given_option *given, bs_error *e
     return BS_OK;
 }
 
-bs_block *load_diagram(const arguments *given, const char *path, const bs_options *options,
-                       bs_error *error) {
-    bs_block *diagram = bs_diagram_load(path, options, error);
+bs_block *load_diagram(const arguments *given, const char *path, bs_error *error) {
+    bs_block *diagram = bs_diagram_load(path, &given->engine_options, error);
     for (size_t i = 0; diagram && i < given->option_count; i++) {
         if (apply(diagram, &given->options[i], error) == BS_OK) continue;
         bs_block_free(diagram);
@@ -113,12 +112,9 @@ bs_block *load_diagram(const arguments *given, const char *path, const bs_option
     return diagram;
 }
 
-bs_model *load_model(const arguments *given, const char *path, bs_error *error) {
-    bs_options options;
-    if (read_options(given, &options, error) != BS_OK) return NULL;
-    bs_block *diagram = load_diagram(given, path, &options, error);
-    if (!diagram) return NULL;
-    bs_model *model = bs_compile(diagram, &options, error);
+bs_model *load_model(const arguments *given, bs_error *error) {
+    bs_block *diagram = load_diagram(given, given->operands[0], error);
+    bs_model *model = diagram ? bs_compile(diagram, &given->engine_options, error) : NULL;
     bs_block_free(diagram);
     return model;
 }

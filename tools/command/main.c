@@ -1,7 +1,5 @@
 #include "tools/command/command.h"
 
-#include "tools/command/heap.h"
-
 #include <errno.h>
 #include <signal.h>
 #include <string.h>
@@ -62,11 +60,12 @@ const subcommand help_command = {.name = "help",
 
 static bs_status perform(const subcommand *command, int count, char **words, bs_error *error) {
     arguments given;
-    bs_status status = parse_arguments(command, count, words, &given, error);
-    if (status == BS_OK && given.wants_help) print_help(command);
-    else if (status == BS_OK) status = command->main(&given, error);
-    free_arguments(&given);
-    return status;
+    if (parse_arguments(command, count, words, &given, error) != BS_OK) return error->status;
+    if (!given.wants_help)
+        return read_engine_options(&given, error) == BS_OK ? command->main(&given, error)
+                                                           : error->status;
+    print_help(command);
+    return BS_OK;
 }
 
 static bs_status dispatch(int count, char **words, bs_error *error) {

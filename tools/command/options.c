@@ -82,7 +82,7 @@ static bs_status take_option(arguments *given, char ***words, bs_error *error) {
     bool is_file = known->argument && strncmp(known->argument, "FILE", 4) == 0;
     if (is_file && !known->repeatable && option_text(given, known->name))
         return complain(error, BS_INVALID, "%s is given twice; give it once", known->name);
-    given->options[given->option_count++] = (given_option){known, value ? value : "true", NULL};
+    given->options[given->option_count++] = (given_option){known, value ? value : "true"};
     return BS_OK;
 }
 
@@ -103,32 +103,11 @@ static bs_status check_operands(const arguments *given, bs_error *error) {
     return BS_OK;
 }
 
-static const char **find_values(const arguments *given, const char *name) {
-    for (size_t i = 0; i < given->option_count; i++)
-        if (strcmp(given->options[i].option->name, name) == 0) return given->options[i].values;
-    return NULL;
-}
-
-static void gather_values(arguments *given) {
-    const char **next = given->values;
-    for (size_t i = 0; i < given->option_count; i++) {
-        const option *known = given->options[i].option;
-        if (find_values(given, known->name)) continue;
-        given->options[i].values = next;
-        for (size_t j = i; j < given->option_count; j++)
-            if (given->options[j].option == known) *next++ = given->options[j].value;
-        next++;
-    }
-}
-
 bs_status parse_arguments(const subcommand *command, int count, char **words, arguments *given,
                           bs_error *error) {
-    size_t room = (size_t)count + 1;
     *given = (arguments){.command = command,
-                         .operands = calloc(room, sizeof *given->operands),
-                         .options = calloc(room, sizeof *given->options),
-                         .values = calloc(2 * room, sizeof *given->values)};
-    if (!given->operands || !given->options || !given->values) return out_of_memory(error);
+                         .operands = lasting((size_t)count + 1, sizeof *given->operands),
+                         .options = lasting((size_t)count, sizeof *given->options)};
     for (bool options_ended = false; *words && !given->wants_help; words++) {
         const char *word = *words;
         if (options_ended || word[0] != '-' || !word[1])
@@ -137,14 +116,7 @@ bs_status parse_arguments(const subcommand *command, int count, char **words, ar
         else if (strcmp(word, "--help") == 0 || strcmp(word, "-h") == 0) given->wants_help = true;
         else if (take_option(given, &words, error) != BS_OK) return error->status;
     }
-    gather_values(given);
     return given->wants_help ? BS_OK : check_operands(given, error);
-}
-
-void free_arguments(arguments *given) {
-    free(given->operands);
-    free(given->options);
-    free(given->values);
 }
 
 const char *option_text(const arguments *given, const char *name) {
@@ -154,9 +126,16 @@ const char *option_text(const arguments *given, const char *name) {
 }
 
 const char *const *option_list(const arguments *given, const char *name) {
-    static const char *const none[] = {NULL};
-    const char **values = find_values(given, name);
-    return values ? values : none;
+    const char **values = lasting(given->option_count + 1, sizeof *values);
+    for (size_t i = 0, count = 0; i < given->option_count; i++)
+        if (strcmp(given->options[i].option->name, name) == 0)
+            values[count++] = given->options[i].value;
+    return values;
+}
+
+const char *const *output_paths(const arguments *given) {
+    static const char *const standard_output[] = {"-", NULL};
+    return option_text(given, "--output") ? option_list(given, "--output") : standard_output;
 }
 
 bs_status option_number(const arguments *given, const char *name, double *value, bs_error *error) {

@@ -1,7 +1,6 @@
-#include "tools/command/watch.h"
+#include "tools/command/command.h"
 
 #include <math.h>
-#include <stdlib.h>
 #include <time.h>
 
 static const double longest_nap = 0.1, noticeable_lag = 0.25;
@@ -54,11 +53,8 @@ static bs_status end(void *data, const bs_run *run, const bs_error *failure, bs_
 }
 
 bs_status add_pacer(bs_run *run, double speed, bs_error *error) {
-    pacer *self = calloc(1, sizeof *self);
-    if (!self) return out_of_memory(error);
+    pacer *self = lasting(1, sizeof *self);
     self->speed = speed;
-    bs_sink sink = {.data = self, .begin = begin, .row = pace, .end = end, .release = free};
-    bs_status status = bs_run_add_sink(run, &sink, error);
-    if (status != BS_OK) free(self);
-    return status;
+    bs_sink sink = {.data = self, .begin = begin, .row = pace, .end = end};
+    return bs_run_add_sink(run, &sink, error);
 }

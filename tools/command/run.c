@@ -1,4 +1,4 @@
-#include "tools/command/watch.h"
+#include "tools/command/command.h"
 
 #include "tools/command/verify.h"
 
@@ -40,8 +40,8 @@ static const option_group continuation_options = {
 };
 
 typedef struct timed_file {
-    char path[4096]; /* empty if the option was not given */
-    double time;     /* NAN if it has none */
+    const char *path; /* empty if the option was not given */
+    double time;      /* NAN if it has none */
 } timed_file;
 
 typedef struct continuation {
@@ -53,23 +53,10 @@ typedef struct continuation {
 static timed_file read_timed_file(const arguments *given, const char *name) {
     const char *text = option_text(given, name), *at = text ? strrchr(text, '@') : NULL;
     char *end = NULL;
-    timed_file file = {.time = at && at[1] ? strtod(at + 1, &end) : NAN};
+    timed_file file = {.path = text ? text : "", .time = at && at[1] ? strtod(at + 1, &end) : NAN};
     if (!end || *end || access(text, F_OK) == 0) file.time = NAN;
-    if (text)
-        snprintf(file.path, sizeof file.path, "%.*s", isnan(file.time) ? -1 : (int)(at - text),
-                 text);
+    if (!isnan(file.time)) file.path = lasting_text(text, (size_t)(at - text));
     return file;
-}
-
-static bs_status read_continuation(const arguments *given, continuation *plan, bs_error *error) {
-    plan->start = read_timed_file(given, "--start-from");
-    plan->guess = read_timed_file(given, "--guess-from");
-    plan->checkpoint = read_timed_file(given, "--checkpoint");
-    plan->resume = option_text(given, "--resume");
-    if ((plan->start.path[0] != 0) + (plan->guess.path[0] != 0) + (plan->resume != NULL) > 1)
-        return complain(error, BS_INVALID,
-                        "give only one of --start-from, --guess-from and --resume");
-    return BS_OK;
 }
 
 static bs_status add_pacing(const arguments *given, bs_run *run, bool rows_on_terminal,
@@ -99,7 +86,6 @@ static bs_status check_checkpoint(const continuation *plan, const bs_files *file
 static bs_status add_outputs(const arguments *given, const continuation *plan, bs_run *run,
                              bs_error *error) {
     const char *const inputs[] = {plan->start.path, plan->guess.path, plan->resume, NULL};
-    static const char *const standard_output[] = {"-", NULL};
     bs_files files = {.results = option_list(given, "--output"),
                       .events = option_text(given, "--events"),
                       .statistics = option_text(given, "--stats"),
@@ -108,7 +94,7 @@ static bs_status add_outputs(const arguments *given, const continuation *plan, b
     bool taken = is_standard_output(files.events) || is_standard_output(files.statistics);
     if (!files.results[0] && !summarizes && !taken) {
         if (terminal) summarizes = true;
-        else files.results = standard_output;
+        else files.results = output_paths(given);
     }
     for (const char *const *path = files.results; *path; path++) taken |= is_standard_output(*path);
     if (check_checkpoint(plan, &files, bs_run_model(run), error) != BS_OK ||
@@ -127,11 +113,6 @@ static bs_status set_origin(const continuation *plan, bs_run *run, bs_error *err
     return BS_OK;
 }
 
-static bs_status start(const continuation *plan, bs_run *run, bs_error *error) {
-    if (plan->resume) return bs_run_resume(run, plan->resume, error);
-    return set_origin(plan, run, error) == BS_OK ? bs_run_start(run, error) : error->status;
-}
-
 static bs_status save_checkpoint(const timed_file *checkpoint, bs_run *run, bs_error *error) {
     double time = isnan(checkpoint->time) ? INFINITY : fmax(checkpoint->time, bs_run_time(run));
     if (bs_run_advance(run, time, error) != BS_OK) return error->status;
@@ -146,7 +127,9 @@ static bs_status save_checkpoint(const timed_file *checkpoint, bs_run *run, bs_e
 }
 
 static bs_status go_through(const continuation *plan, bs_run *run, bs_error *error) {
-    bs_status status = start(plan, run, error);
+    bs_status status =
+        plan->resume ? bs_run_resume(run, plan->resume, error) : set_origin(plan, run, error);
+    if (status == BS_OK && !plan->resume) status = bs_run_start(run, error);
     if (status == BS_OK && plan->checkpoint.path[0])
         status = save_checkpoint(&plan->checkpoint, run, error);
     if (status == BS_OK) status = bs_run_advance(run, INFINITY, error);
@@ -161,17 +144,19 @@ static bs_status go_through_twice(const continuation *plan, bs_run *run, bs_erro
     bs_status status = result ? go_through(plan, run, error) : error->status;
     bs_run *again = status == BS_OK ? bs_run_new(bs_run_model(run), error) : NULL;
     if (status == BS_OK) status = again ? set_origin(plan, again, error) : error->status;
-    catch_interrupts(again);
     if (status == BS_OK) status = verify_run(run, result, again, error);
-    catch_interrupts(NULL);
     bs_run_free(again);
     bs_result_free(result);
     return status;
 }
 
 static bs_status simulate(const arguments *given, const bs_model *model, bs_error *error) {
-    continuation plan;
-    if (read_continuation(given, &plan, error) != BS_OK) return error->status;
+    continuation plan = {read_timed_file(given, "--start-from"),
+                         read_timed_file(given, "--guess-from"),
+                         read_timed_file(given, "--checkpoint"), option_text(given, "--resume")};
+    if ((plan.start.path[0] != 0) + (plan.guess.path[0] != 0) + (plan.resume != NULL) > 1)
+        return complain(error, BS_INVALID,
+                        "give only one of --start-from, --guess-from and --resume");
     bs_run *run = bs_run_new(model, error);
     if (!run) return error->status;
     bs_run_set_log(run, print_log, NULL);
@@ -187,7 +172,7 @@ static bs_status simulate(const arguments *given, const bs_model *model, bs_erro
 }
 
 static bs_status run_main(const arguments *given, bs_error *error) {
-    bs_model *model = load_model(given, given->operands[0], error);
+    bs_model *model = load_model(given, error);
     if (!model) return error->status;
     bs_status status = simulate(given, model, error);
     bs_model_free(model);

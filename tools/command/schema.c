@@ -1,8 +1,5 @@
-#include "tools/command/schema.h"
+#include "tools/command/command.h"
 
-#include "engine/blocksim.h"
-
-#include <stdio.h>
 #include <string.h>
 
 /* JSON is written here with ' for ". */

@@ -1,5 +1,5 @@
 /* Memory stays flat: each column keeps only the extremes of each slice of time. */
-#include "tools/command/watch.h"
+#include "tools/command/command.h"
 
 #include <inttypes.h>
 #include <math.h>
@@ -208,12 +208,9 @@ static bs_status end(void *data, const bs_run *run, const bs_error *failure, bs_
 }
 
 bs_status add_summary(bs_run *run, const char *title, const char *const *files, bs_error *error) {
-    summary *self = calloc(1, sizeof *self);
-    if (!self) return out_of_memory(error);
+    summary *self = lasting(1, sizeof *self);
     self->title = title;
     self->files = files;
-    bs_sink sink = {.data = self, .begin = begin, .row = add_row, .end = end, .release = free};
-    bs_status status = bs_run_add_sink(run, &sink, error);
-    if (status != BS_OK) free(self);
-    return status;
+    bs_sink sink = {.data = self, .begin = begin, .row = add_row, .end = end};
+    return bs_run_add_sink(run, &sink, error);
 }

@@ -97,12 +97,10 @@ static bs_status read_measures(const char *text, unsigned *flags, bs_error *erro
 }
 
 static bs_status read_sweep(const arguments *given, bs_sweep_options *sweep, bs_error *error) {
-    static const char *const standard_output[] = {"-", NULL};
-    const char *const *results = option_list(given, "--output");
     const char *seed = option_text(given, "--seed"), *shard = option_text(given, "--shard");
     sweep->vary = option_list(given, "--vary");
     sweep->cases = option_text(given, "--cases");
-    sweep->results = *results ? results : standard_output;
+    sweep->results = output_paths(given);
     sweep->trajectories = option_text(given, "--trajectories");
     if (option_text(given, "--latin-hypercube")) sweep->flags |= BS_SWEEP_LATIN_HYPERCUBE;
     if (option_text(given, "--fresh")) sweep->flags |= BS_SWEEP_FRESH;
@@ -190,8 +188,8 @@ static bool report_progress(void *data, uint64_t finished, uint64_t failed, uint
     return !was_interrupted();
 }
 
-static bs_status run_sweep(const arguments *given, const bs_block *diagram, bs_options options,
-                           bs_sweep_options sweep, bs_error *error) {
+static bs_status run_sweep(const arguments *given, const bs_block *diagram, bs_sweep_options sweep,
+                           bs_error *error) {
     bs_sweep_link link = {0};
     mpi_leave_function *leave = NULL;
     if (count_launched_ranks() > 1 && !option_text(given, "--no-mpi")) {
@@ -205,20 +203,18 @@ static bs_status run_sweep(const arguments *given, const bs_block *diagram, bs_o
     sweep.progress = report_progress;
     sweep.data = &shown;
     catch_interrupts(NULL);
-    bs_status status = bs_sweep(diagram, &options, &sweep, error);
+    bs_status status = bs_sweep(diagram, &given->engine_options, &sweep, error);
     clear_progress();
     if (leave) leave();
     return status;
 }
 
 static bs_status sweep_main(const arguments *given, bs_error *error) {
-    bs_options options;
     bs_sweep_options sweep = {0};
-    if (read_options(given, &options, error) != BS_OK || read_sweep(given, &sweep, error) != BS_OK)
-        return error->status;
-    bs_block *diagram = load_diagram(given, given->operands[0], &options, error);
+    if (read_sweep(given, &sweep, error) != BS_OK) return error->status;
+    bs_block *diagram = load_diagram(given, given->operands[0], error);
     if (!diagram) return error->status;
-    bs_status status = run_sweep(given, diagram, options, sweep, error);
+    bs_status status = run_sweep(given, diagram, sweep, error);
     bs_block_free(diagram);
     return status;
 }

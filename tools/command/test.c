@@ -25,13 +25,10 @@ static const option_group test_options = {
 };
 
 typedef struct suite {
-    const arguments *given;
-    bs_options options;
+    const arguments *given; /* with no log */
     bs_test_options test;
     const char *solvers[MOST_SOLVERS + 1];
-    char *solver_list;
     model_test *tests;
-    bool *done; /* [count] */
     size_t count, started, printed;
     size_t totals[BS_MALFORMED + 1];
     pthread_mutex_t lock;
@@ -47,8 +44,8 @@ static bool add_model(suite *all, const char *path) {
     model_test *grown = reallocarray(all->tests, all->count + 1, sizeof *grown);
     if (!grown) return false;
     all->tests = grown;
-    grown[all->count] = (model_test){.path = strdup(path)};
-    return grown[all->count++].path != NULL;
+    grown[all->count++] = (model_test){.path = lasting_text(path, strlen(path))};
+    return true;
 }
 
 static int by_name(const FTSENT **left, const FTSENT **right) {
@@ -111,8 +108,8 @@ static void run_model(worker *self, model_test *test) {
     options.page_prefix = prefix;
     options.watch = note_run;
     options.watch_data = self;
-    bs_block *diagram = load_diagram(all->given, test->path, &all->options, &error);
-    if (diagram) test->report = bs_test(diagram, &all->options, &options, &error);
+    bs_block *diagram = load_diagram(all->given, test->path, &error);
+    if (diagram) test->report = bs_test(diagram, &all->given->engine_options, &options, &error);
     bs_block_free(diagram);
     free(prefix);
     if (test->report) return;
@@ -153,8 +150,8 @@ static void *work(void *data) {
         pthread_mutex_unlock(&all->lock);
         run_model(self, &all->tests[index]);
         pthread_mutex_lock(&all->lock);
-        all->done[index] = true;
-        while (all->printed < all->count && all->done[all->printed])
+        all->tests[index].is_done = true;
+        while (all->printed < all->count && all->tests[all->printed].is_done)
             print_test(all, &all->tests[all->printed++]);
     }
     pthread_mutex_unlock(&all->lock);
@@ -193,11 +190,9 @@ static bs_status read_solvers(suite *all, bs_error *error) {
     const char *list = option_text(all->given, "--solvers");
     if (!list) list = option_text(all->given, "--solver");
     if (!list) return BS_OK;
-    char *rest = NULL;
-    all->solver_list = strdup(list);
-    if (!all->solver_list) return out_of_memory(error);
+    char *words = lasting_text(list, strlen(list)), *rest = NULL;
     size_t count = 0;
-    for (char *name = strtok_r(all->solver_list, ", ", &rest); name && count <= MOST_SOLVERS;
+    for (char *name = strtok_r(words, ", ", &rest); name && count <= MOST_SOLVERS;
          name = strtok_r(NULL, ", ", &rest))
         all->solvers[count++] = name;
     all->test.solvers = all->solvers;
@@ -218,14 +213,10 @@ static bs_status run_suite(suite *all, bs_error *error) {
     long cores = sysconf(_SC_NPROCESSORS_ONLN);
     size_t jobs = cores > 0 ? (size_t)cores : 1;
     const char *junit = option_text(all->given, "--junit");
-    if (read_options(all->given, &all->options, error) != BS_OK ||
-        option_count(all->given, "--jobs", &jobs, error) != BS_OK ||
+    if (option_count(all->given, "--jobs", &jobs, error) != BS_OK ||
         read_solvers(all, error) != BS_OK || find_models(all, error) != BS_OK ||
         check_junit_path(all, junit, error) != BS_OK)
         return error->status;
-    all->options.log = NULL;
-    all->done = calloc(all->count + 1, sizeof *all->done);
-    if (!all->done) return out_of_memory(error);
     if (run_all(all, jobs, error) != BS_OK) return error->status;
     const size_t *totals = all->totals;
     printf("%zu passed, %zu failed, %zu without checks, %zu with errors\n", totals[BS_PASSED],
@@ -238,18 +229,17 @@ static bs_status run_suite(suite *all, bs_error *error) {
 }
 
 static bs_status test_main(const arguments *given, bs_error *error) {
-    suite all = {.given = given,
+    arguments silent = *given;
+    silent.engine_options.log = NULL;
+    suite all = {.given = &silent,
                  .test = {.update = option_text(given, "--update") != NULL},
                  .lock = PTHREAD_MUTEX_INITIALIZER};
     bs_status status = run_suite(&all, error);
     for (size_t k = 0; k < all.count; k++) {
-        free(all.tests[k].path);
         free((char *)all.tests[k].unloaded.text);
         bs_report_free(all.tests[k].report);
     }
     free(all.tests);
-    free(all.done);
-    free(all.solver_list);
     return status;
 }
 

@@ -1,4 +1,4 @@
-/* `run --verify`. */
+/* `run --verify`, which estimates the errors of a run and leaves its results as they are. */
 #pragma once
 
 #include "tools/command/command.h"
