@@ -17,9 +17,13 @@ enum { ENTRY_BYTES = 4096, PIECE_BYTES = 1 << 14 };
 
 typedef struct archive {
     unzFile zip;
-    bs_place place;
+    const char *path;
     char name[PATH_MAX]; /* of the current entry, with forward slashes */
     unz_file_info64 info;
+    uint64_t limit, used; /* bytes, once unpacked */
+    const char *target;   /* the entry that is sought, or the folder to unpack into */
+    char nearby[256];     /* for a message: an entry that is almost the one sought */
+    bool is_found;
 } archive;
 
 static void *given_stream(void *stream, const void *name, int mode) {
@@ -29,7 +33,7 @@ static void *given_stream(void *stream, const void *name, int mode) {
 
 /* Reads `content` if it has bytes, else the file at `path`. */
 static bs_status open_archive(archive *self, const char *path, bs_text content, bs_error *error) {
-    self->place = (bs_place){.file = path};
+    self->path = path;
     FILE *stream =
         content.bytes ? fmemopen(content.bytes, content.length, "r") : fopen(path, "rbe");
     if (!stream && errno == ENOMEM) return bs_out_of_memory(error);
@@ -46,26 +50,28 @@ static bs_status open_archive(archive *self, const char *path, bs_text content, 
 static bs_status damaged(const archive *self, bs_error *error) {
     return bs_invalid(error, BS_NOWHERE,
                       "the zip archive '%s' is damaged or encrypted at '%s'; get a fresh copy",
-                      self->place.file, self->name);
+                      self->path, self->name);
 }
 
-/* Moves to the first entry or the next, and clears `*more` at the end. */
-static bs_status move(archive *self, bool first, bool *more, bs_error *error) {
+/* Makes each entry the current one in turn, and visits it, until a visit fails or sets `is_found`.
+ */
+static bs_status each_entry(archive *self, bs_status (*visit)(archive *, bs_error *),
+                            bs_error *error) {
     unz_global_info64 whole = {0};
     unzGetGlobalInfo64(self->zip, &whole);
-    int result = !whole.number_entry ? UNZ_END_OF_LIST_OF_FILE
-                 : first             ? unzGoToFirstFile(self->zip)
-                                     : unzGoToNextFile(self->zip);
-    *more = result == UNZ_OK;
-    if (result == UNZ_END_OF_LIST_OF_FILE) return BS_OK;
-    if (result == UNZ_OK)
-        result = unzGetCurrentFileInfo64(self->zip, &self->info, self->name, sizeof self->name - 1,
-                                         NULL, 0, NULL, 0);
-    if (result != UNZ_OK || self->info.size_filename >= sizeof self->name - 1)
-        return damaged(self, error);
-    for (char *c = self->name; (c = strchr(c, '\\'));) *c = '/';
-    while (!strncmp(self->name, "./", 2))
-        memmove(self->name, self->name + 2, strlen(self->name) - 1);
+    int result = whole.number_entry ? unzGoToFirstFile(self->zip) : UNZ_END_OF_LIST_OF_FILE;
+    for (; result != UNZ_END_OF_LIST_OF_FILE; result = unzGoToNextFile(self->zip)) {
+        if (result == UNZ_OK)
+            result = unzGetCurrentFileInfo64(self->zip, &self->info, self->name,
+                                             sizeof self->name - 1, NULL, 0, NULL, 0);
+        if (result != UNZ_OK || self->info.size_filename >= sizeof self->name - 1)
+            return damaged(self, error);
+        for (char *c = self->name; (c = strchr(c, '\\'));) *c = '/';
+        while (!strncmp(self->name, "./", 2))
+            memmove(self->name, self->name + 2, strlen(self->name) - 1);
+        BS_TRY(visit(self, error));
+        if (self->is_found) break;
+    }
     return BS_OK;
 }
 
@@ -83,20 +89,20 @@ static bs_status copy_entry(archive *self, FILE *target, bs_error *error) {
     bool whole = unzCloseCurrentFile(self->zip) == UNZ_OK && total == self->info.uncompressed_size;
     if (!written || fflush(target))
         return bs_fail(error, "cannot unpack '%s' from '%s': %m; set TMPDIR to a folder with room",
-                       self->name, self->place.file);
+                       self->name, self->path);
     return whole ? BS_OK : damaged(self, error);
 }
 
-static bs_status too_large(const archive *self, uint64_t limit, bs_error *error) {
+static bs_status too_large(const archive *self, bs_error *error) {
     return bs_invalid(
         error, BS_NOWHERE,
         "'%s' unpacks to more than the limit of %llu bytes, at '%s'; if you trust it, "
         "raise --max-file-size",
-        self->place.file, (unsigned long long)limit, self->name);
+        self->path, (unsigned long long)self->limit, self->name);
 }
 
-static bs_status read_entry(archive *self, size_t limit, bs_text *content, bs_error *error) {
-    if (self->info.uncompressed_size > limit) return too_large(self, limit, error);
+static bs_status read_entry(archive *self, bs_text *content, bs_error *error) {
+    if (self->info.uncompressed_size > self->limit) return too_large(self, error);
     size_t length = self->info.uncompressed_size;
     char *bytes = calloc(length + 1, 1);
     FILE *stream = bytes ? fmemopen(bytes, length + 1, "w") : NULL;
@@ -107,21 +113,15 @@ static bs_status read_entry(archive *self, size_t limit, bs_text *content, bs_er
     return status;
 }
 
-/* Finds the entry that `wanted` names, or that it leads into. */
-static bs_status find_entry(archive *self, const char *wanted, bs_error *error) {
-    char nearby[256] = "";
-    bool more = false;
-    BS_TRY(move(self, true, &more, error));
-    while (more) {
-        size_t length = strlen(self->name);
-        if (length && !strncmp(self->name, wanted, length) && strchr("/", wanted[length]))
-            return BS_OK;
-        if (bs_same_word(bs_file_name(self->name), wanted))
-            (void)snprintf(nearby, sizeof nearby, ", only '%.200s'", self->name);
-        BS_TRY(move(self, false, &more, error));
-    }
-    return bs_invalid(error, BS_NOWHERE, "the archive '%s' has no '%s'%s", self->place.file, wanted,
-                      nearby);
+/* The target may name the entry, or lead into it. */
+static bs_status match_entry(archive *self, bs_error *error) {
+    (void)error;
+    size_t length = strlen(self->name);
+    self->is_found =
+        length && !strncmp(self->name, self->target, length) && strchr("/", self->target[length]);
+    if (bs_same_word(bs_file_name(self->name), self->target))
+        (void)snprintf(self->nearby, sizeof self->nearby, ", only '%.200s'", self->name);
+    return BS_OK;
 }
 
 /* The length of the part of `path` that names an archive on the disk, or 0. */
@@ -137,31 +137,29 @@ static size_t outer_length(const char *path) {
     return 0;
 }
 
-static bs_status read_inner(const char *path, size_t length, size_t limit, bs_text *content,
-                            bs_error *error) {
+bs_status bs_nested_file_read(const char *path, const bs_limits *limits, bs_text *content,
+                              bs_error *error) {
+    size_t length = outer_length(path);
+    if (!length) return bs_file_read(path, limits, content, error);
     bs_status status = BS_OK;
     *content = (bs_text){0};
     while (status == BS_OK && path[length]) {
         char outer[PATH_MAX];
         (void)snprintf(outer, sizeof outer, "%.*s", (int)length, path);
-        archive self = {0};
+        archive self = {.limit = limits->file_bytes, .target = path + length + 1};
         bs_text inner = {0};
         status = open_archive(&self, outer, *content, error);
-        if (status == BS_OK) status = find_entry(&self, path + length + 1, error);
-        if (status == BS_OK) status = read_entry(&self, limit, &inner, error);
+        if (status == BS_OK) status = each_entry(&self, match_entry, error);
+        if (status == BS_OK && !self.is_found)
+            status = bs_invalid(error, BS_NOWHERE, "the archive '%s' has no '%s'%s", outer,
+                                self.target, self.nearby);
+        if (status == BS_OK) status = read_entry(&self, &inner, error);
         if (self.zip) unzClose(self.zip);
         free(content->bytes);
         *content = inner;
         length += 1 + strlen(self.name);
     }
     return status;
-}
-
-bs_status bs_nested_file_read(const char *path, const bs_limits *limits, bs_text *content,
-                              bs_error *error) {
-    size_t length = outer_length(path);
-    if (!length) return bs_file_read(path, limits, content, error);
-    return read_inner(path, length, limits->file_bytes, content, error);
 }
 
 bs_status bs_nested_file_check(const char *path, bs_error *error) {
@@ -178,17 +176,12 @@ bool bs_is_folder(const char *path) {
 bs_status bs_temporary_folder_new(char **folder, bs_error *error) {
     const char *base = getenv("TMPDIR");
     if (!base || !*base) base = "/tmp";
-    char whole[PATH_MAX];
+    char whole[PATH_MAX], *name = NULL;
     *folder = NULL;
     if (realpath(base, whole)) {
-        size_t size = strlen(whole) + sizeof "/blocksim-XXXXXX";
-        char *name = malloc(size);
-        if (!name) return bs_out_of_memory(error);
-        (void)snprintf(name, size, "%s/blocksim-XXXXXX", whole);
-        if (mkdtemp(name)) {
-            *folder = name;
-            return BS_OK;
-        }
+        if (asprintf(&name, "%s/blocksim-XXXXXX", whole) < 0) return bs_out_of_memory(error);
+        *folder = mkdtemp(name);
+        if (*folder) return BS_OK;
         free(name);
     }
     return bs_fail(error, "cannot make a temporary folder in '%s': %m; set TMPDIR", base);
@@ -215,30 +208,25 @@ static bool leaves_root(const char *name) {
     return false;
 }
 
-static bs_status check_entries(archive *self, uint64_t limit, bs_error *error) {
-    uint64_t room = limit;
-    bool more = false;
-    BS_TRY(move(self, true, &more, error));
-    while (more) {
-        if (leaves_root(self->name))
-            return bs_invalid(error, BS_NOWHERE,
-                              "the archive '%s' is refused: its entry '%s' lies outside its root",
-                              self->place.file, self->name);
-        uint64_t size = self->info.uncompressed_size;
-        if (size < ENTRY_BYTES) size = ENTRY_BYTES;
-        if (size > room) return too_large(self, limit, error);
-        room -= size;
-        BS_TRY(move(self, false, &more, error));
-    }
+static bs_status check_entry(archive *self, bs_error *error) {
+    if (leaves_root(self->name))
+        return bs_invalid(error, BS_NOWHERE,
+                          "the archive '%s' is refused: its entry '%s' lies outside its root",
+                          self->path, self->name);
+    uint64_t size = self->info.uncompressed_size;
+    if (size < ENTRY_BYTES) size = ENTRY_BYTES;
+    if (size > self->limit - self->used) return too_large(self, error);
+    self->used += size;
     return BS_OK;
 }
 
 /* Every entry becomes a plain file or a folder, never a link. */
-static bs_status write_entry(archive *self, const char *folder, bs_error *error) {
+static bs_status write_entry(archive *self, bs_error *error) {
     char path[PATH_MAX];
-    int length = snprintf(path, sizeof path, "%s/%s", folder, self->name);
+    int length = snprintf(path, sizeof path, "%s/%s", self->target, self->name);
     if (length >= (int)sizeof path) return damaged(self, error);
-    for (char *slash = path + strlen(folder) + 1; (slash = strchr(slash, '/')); *slash++ = '/') {
+    for (char *slash = path + strlen(self->target) + 1; (slash = strchr(slash, '/'));
+         *slash++ = '/') {
         *slash = 0;
         (void)mkdir(path, S_IRWXU);
     }
@@ -254,27 +242,16 @@ static bs_status write_entry(archive *self, const char *folder, bs_error *error)
     return status;
 }
 
-static bs_status write_entries(archive *self, const char *folder, bs_error *error) {
-    bool more = false;
-    BS_TRY(move(self, true, &more, error));
-    while (more) {
-        BS_TRY(write_entry(self, folder, error));
-        BS_TRY(move(self, false, &more, error));
-    }
-    return BS_OK;
-}
-
 bs_status bs_unpack(const char *path, const char *folder, const bs_limits *limits,
                     bs_error *error) {
-    uint64_t limit = UINT64_MAX;
-    if (limits->file_bytes < limit / BS_UNPACKED_FACTOR)
-        limit = (uint64_t)limits->file_bytes * BS_UNPACKED_FACTOR;
+    archive self = {.limit = UINT64_MAX, .target = folder};
+    if (limits->file_bytes < UINT64_MAX / BS_UNPACKED_FACTOR)
+        self.limit = (uint64_t)limits->file_bytes * BS_UNPACKED_FACTOR;
     bs_text content = {0};
     if (outer_length(path)) BS_TRY(bs_nested_file_read(path, limits, &content, error));
-    archive self = {0};
     bs_status status = open_archive(&self, path, content, error);
-    if (status == BS_OK) status = check_entries(&self, limit, error);
-    if (status == BS_OK) status = write_entries(&self, folder, error);
+    if (status == BS_OK) status = each_entry(&self, check_entry, error);
+    if (status == BS_OK) status = each_entry(&self, write_entry, error);
     if (self.zip) unzClose(self.zip);
     free(content.bytes);
     return status;

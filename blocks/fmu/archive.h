@@ -1,4 +1,5 @@
-/* Zip archives. A path may lead into them, as in `plant.ssp/resources/pump.fmu/sources/a.c`. */
+/* Zip archives. A path may lead into them, as in `plant.ssp/resources/pump.fmu/sources/a.c`. They
+ * are not trusted: nothing is written outside the given folder, or beyond the limit on size. */
 #pragma once
 
 #include "engine/text/decode.h"

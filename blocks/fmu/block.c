@@ -1,6 +1,7 @@
 /* The `fmu` block's parameters and ports. */
 #include "blocks/fmu/block.h"
 
+#include <math.h>
 #include <string.h>
 
 enum { FILE_NAME, INTERFACE, START, UNCONVERTED, LOG };
@@ -140,15 +141,6 @@ static void read_texts(bs_setup *setup, const bs_value *value, bs_fmu_start *sta
     }
 }
 
-static bool read_item_name(const bs_fmu_enumeration *items, const bs_value *value, double *number) {
-    for (size_t i = 0; items && value->kind == BS_VALUE_TEXT && i < items->count; i++) {
-        if (strcmp(items->names[i], value->text) != 0) continue;
-        *number = items->values[i];
-        return true;
-    }
-    return false;
-}
-
 static bool names_itself(const bs_value *value) {
     if (value->kind != BS_VALUE_TEXT) return false;
     size_t quotes = value->text[0] == '\'', length = strlen(value->key);
@@ -172,9 +164,12 @@ static void read_starts(bs_setup *setup, bs_fmu_definition *self, const bs_value
             .variable = index, .is_passed_down = names_itself(value), .place = value->place};
         /* A run may name this place, and the diagram is gone by then. */
         if (value->place.file) start->place.file = bs_setup_place(setup).file;
+        double item = value->kind == BS_VALUE_TEXT
+                          ? bs_fmu_item_value(variable->enumeration, value->text)
+                          : NAN;
         if (variable->type == BS_FMU_STRING) read_texts(setup, value, start);
-        else if (!read_item_name(variable->enumeration, value, &start->number))
-            start->formula = bs_setup_formula(setup, value, NULL);
+        else if (!isnan(item)) start->number = item;
+        else start->formula = bs_setup_formula(setup, value, NULL);
     }
 }
 

@@ -1,4 +1,5 @@
-/* The `fmu` block: what it keeps for a definition, and for each of its copies. */
+/* The `fmu` block: what it keeps for a definition, and for each of its copies. Both are part of the
+ * model, so no run changes them, and making them runs none of the FMU's code. */
 #pragma once
 
 #include "blocks/fmu/package.h"

@@ -7,8 +7,8 @@
 #include <stdlib.h>
 #include <string.h>
 
-/* Fills names[] with those of the standard, and returns how many. */
-static size_t list_capabilities(const bs_fmu_capabilities *has, const char **names) {
+/* Its capabilities, under the standard's names. */
+static void write_interface(bs_writer *writer, const bs_fmu_capabilities *has, bool json) {
     const struct {
         bool is_set;
         const char *name;
@@ -21,17 +21,13 @@ static size_t list_capabilities(const bs_fmu_capabilities *has, const char **nam
                  {has->returns_early, "mightReturnEarlyFromDoStep"},
                  {has->once_per_process, "canBeInstantiatedOnlyOncePerProcess"},
                  {has->needs_tool, "needsExecutionTool"}};
-    size_t count = 0;
-    for (size_t i = 0; i < BS_COUNT(flags); i++)
-        if (flags[i].is_set) names[count++] = flags[i].name;
-    return count;
-}
-
-static void write_interface(bs_writer *writer, const bs_fmu_capabilities *has, bool json) {
-    const char *names[sizeof *has];
-    size_t count = list_capabilities(has, names);
-    for (size_t i = 0; i < count; i++)
-        bs_write_format(writer, json ? "%s\"%s\"" : "%s%s", i ? ", " : json ? "" : ": ", names[i]);
+    for (size_t i = 0, count = 0; i < BS_COUNT(flags); i++)
+        if (flags[i].is_set)
+            bs_write_format(writer, json ? "%s\"%s\"" : "%s%s",
+                            count++ ? ", "
+                            : json  ? ""
+                                    : ": ",
+                            flags[i].name);
 }
 
 static void write_experiment(bs_writer *writer, const bs_fmu_description *self, bool json) {

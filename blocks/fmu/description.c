@@ -8,19 +8,12 @@
 
 const char *const bs_fmu_interface_names[] = {"model-exchange", "co-simulation"};
 
-/* False if memory runs out. `*copy` stays as it is if the attribute is absent. */
-static bool copy_text(bs_arena *arena, const bs_xml *element, const char *attribute,
-                      const char **copy) {
-    const char *text = bs_xml_text(element, attribute);
-    if (text) *copy = bs_arena_copy(arena, text);
-    return !text || *copy;
-}
-
 /* `named` has the identifier and `flags` the rest; in 1.0 they are different elements. */
-static bs_status read_capabilities(bs_arena *arena, const bs_xml *named, const bs_xml *flags,
+static bs_status read_capabilities(const bs_xml *named, const bs_xml *flags,
                                    bs_fmu_capabilities *result, bs_error *error) {
     if (!named) return BS_OK;
     *result = (bs_fmu_capabilities){
+        .identifier = bs_xml_text(named, "modelIdentifier"),
         .once_per_process = bs_xml_flag(flags, "canBeInstantiatedOnlyOncePerProcess"),
         .needs_tool = bs_xml_flag(flags, "needsExecutionTool"),
         .saves_state = bs_xml_flag(flags, "canGetAndSetFMUstate"),
@@ -31,29 +24,26 @@ static bs_status read_capabilities(bs_arena *arena, const bs_xml *named, const b
         .takes_input_derivatives = bs_xml_flag(flags, "canInterpolateInputs"),
         .has_event_mode = bs_xml_flag(flags, "hasEventMode"),
         .returns_early = bs_xml_flag(flags, "mightReturnEarlyFromDoStep")};
-    if (!copy_text(arena, named, "modelIdentifier", &result->identifier))
-        return bs_out_of_memory(error);
     if (result->identifier && *result->identifier && !strchr(result->identifier, '/')) return BS_OK;
     return bs_invalid(error, named->place, "<%s> needs a modelIdentifier that is a plain name",
                       named->name);
 }
 
-static bs_status read_interfaces(bs_arena *arena, const bs_xml *root, bs_fmu_description *self,
-                                 bs_error *error) {
+static bs_status read_interfaces(const bs_xml *root, bs_fmu_description *self, bs_error *error) {
     bs_fmu_capabilities *exchange = &self->interfaces[BS_FMU_EXCHANGE];
     bs_fmu_capabilities *slave = &self->interfaces[BS_FMU_COSIMULATION];
     if (self->version == 1) {
         const bs_xml *kind = bs_xml_first(bs_xml_child(root, "Implementation"));
-        BS_TRY(read_capabilities(arena, root, bs_xml_child(kind, "Capabilities"),
-                                 kind ? slave : exchange, error));
+        BS_TRY(read_capabilities(root, bs_xml_child(kind, "Capabilities"), kind ? slave : exchange,
+                                 error));
         slave->needs_tool = bs_xml_is(kind, "CoSimulation_Tool");
         return BS_OK;
     }
     const bs_xml *element = bs_xml_child(root, "ModelExchange");
-    BS_TRY(read_capabilities(arena, element, element, exchange, error));
+    BS_TRY(read_capabilities(element, element, exchange, error));
     element = bs_xml_child(root, "CoSimulation");
     self->has_scheduled_execution = bs_xml_child(root, "ScheduledExecution");
-    return read_capabilities(arena, element, element, slave, error);
+    return read_capabilities(element, element, slave, error);
 }
 
 static bs_status read_experiment(const bs_xml *root, bs_fmu_description *self, bs_error *error) {
@@ -84,20 +74,18 @@ static bs_status read_description(bs_arena *arena, const bs_xml *root, bs_fmu_de
                           "this is no FMU's description: it starts with <%s>, not "
                           "<fmiModelDescription>",
                           root->name);
-    *self = (bs_fmu_description){.version_name = "", .model_name = "", .token = ""};
-    if (!copy_text(arena, root, "fmiVersion", &self->version_name) ||
-        !copy_text(arena, root, "modelName", &self->model_name) ||
-        !copy_text(arena, root, "guid", &self->token) ||
-        !copy_text(arena, root, "instantiationToken", &self->token) ||
-        !copy_text(arena, root, "description", &self->description) ||
-        !copy_text(arena, root, "generationTool", &self->tool))
-        return bs_out_of_memory(error);
+    *self = (bs_fmu_description){
+        .version_name = bs_xml_text_or(root, "fmiVersion", ""),
+        .model_name = bs_xml_text_or(root, "modelName", ""),
+        .token = bs_xml_text_or(root, "instantiationToken", bs_xml_text_or(root, "guid", "")),
+        .description = bs_xml_text(root, "description"),
+        .tool = bs_xml_text(root, "generationTool")};
     self->version = self->version_name[0] - '0';
     if (self->version < 1 || self->version > 3 || self->version_name[1] != '.')
         return bs_invalid(error, root->place,
                           "fmiVersion is \"%s\"; export the FMU as FMI 1.0, 2.0 or 3.0",
                           self->version_name);
-    BS_TRY(read_interfaces(arena, root, self, error));
+    BS_TRY(read_interfaces(root, self, error));
     BS_TRY(read_experiment(root, self, error));
     BS_TRY(read_indicator_count(root, self, error));
     BS_TRY(bs_units_read(arena, bs_xml_child(root, "UnitDefinitions"), &self->units, error));
@@ -111,10 +99,22 @@ bs_status bs_fmu_description_load(bs_arena *arena, const char *path, const bs_li
     const char *file = is_bare ? path : bs_arena_format(&scratch, "%s/modelDescription.xml", path);
     bs_xml *root = NULL;
     bs_status status = file ? bs_nested_file_check(path, error) : bs_out_of_memory(error);
-    if (status == BS_OK) status = bs_xml_load(&scratch, file, limits, &root, error);
+    if (status == BS_OK) status = bs_xml_load(&scratch, arena, file, limits, &root, error);
     if (status == BS_OK) status = read_description(arena, root, description, error);
     bs_arena_free(&scratch);
     return status;
+}
+
+const bs_fmu_variable *bs_fmu_variable_named(const bs_fmu_description *description,
+                                             const char *name) {
+    uint32_t index = description ? bs_name_map_get(&description->names, name) : BS_NONE;
+    return index == BS_NONE ? NULL : &description->variables[index];
+}
+
+double bs_fmu_item_value(const bs_fmu_enumeration *items, const char *name) {
+    for (size_t i = 0; items && i < items->count; i++)
+        if (!strcmp(items->names[i], name)) return items->values[i];
+    return NAN;
 }
 
 double bs_fmu_start_number(const bs_fmu_variable *variable) {

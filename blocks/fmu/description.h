@@ -1,4 +1,5 @@
-/* An FMU's modelDescription.xml, in one form for FMI 1.0, 2.0 and 3.0. */
+/* An FMU's modelDescription.xml, in one form for FMI 1.0, 2.0 and 3.0. Variables refer to each
+ * other by their index, which has been checked, however the version's file names them. */
 #pragma once
 
 #include "blocks/fmu/standard/common.h"
@@ -93,12 +94,18 @@ typedef struct bs_fmu_description {
 bs_status bs_fmu_description_load(bs_arena *arena, const char *path, const bs_limits *limits,
                                   bs_fmu_description *description, bs_error *error);
 
-/* The part of that which reads the types, the variables and the model's structure. */
+/* The part of that which reads the types, the variables and the model's structure. It copies
+ * no text, so the attributes' values must outlive the description. */
 bs_status bs_fmu_variables_read(bs_arena *arena, const bs_xml *root,
                                 bs_fmu_description *description, bs_error *error);
 
 const char *bs_fmu_type_name(int version, bs_fmu_type type);
 const char *bs_fmu_variability_name(const bs_fmu_variable *variable);
+/* NULL if it has none of that name, or if `description` is NULL. */
+const bs_fmu_variable *bs_fmu_variable_named(const bs_fmu_description *description,
+                                             const char *name);
+/* The value of the item with this name, or NaN. `items` may be NULL. */
+double bs_fmu_item_value(const bs_fmu_enumeration *items, const char *name);
 /* The value that the description starts a scalar with, or NaN. */
 double bs_fmu_start_number(const bs_fmu_variable *variable);
 

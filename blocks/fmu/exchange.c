@@ -10,9 +10,24 @@ typedef struct request {
     double *results;
 } request;
 
-static bool allocate(bs_fmu_exchange *self) {
+static bool samples_inputs(const bs_fmu_member *member) {
+    const bs_system *system = &member->host->model->system;
+    const bs_fmu_layout *layout = member->layout;
+    const bs_id *nodes = system->kept.items + member->object->first_watched;
+    for (size_t i = 0; i < layout->inputs.count; i++) {
+        bs_fmu_item item = layout->inputs.items[i];
+        if (layout->variables[item.variable].variability == BS_FMU_CONTINUOUS) continue;
+        for (size_t k = item.position; k < item.position + item.size; k++)
+            if (system->graph.nodes.items[nodes[k]].level == BS_LEVEL_CONTINUOUS) return true;
+    }
+    return false;
+}
+
+static bool allocate(void *object) {
+    bs_fmu_exchange *self = object;
     bs_fmu_member *member = &self->member;
-    const bs_fmu_exchange_layout *layout = self->layout;
+    const bs_fmu_exchange_layout *layout = self->layout = member->object->data;
+    self->samples_inputs = samples_inputs(member);
     size_t states = layout->state_count, inputs = layout->layout.inputs.width;
     size_t most_results = states + layout->layout.outputs.width;
     bs_arena *arena = &member->arena;
@@ -38,29 +53,9 @@ static bool allocate(bs_fmu_exchange *self) {
     return bs_fmu_batch_init(member, &self->inputs, layout->layout.inputs, NULL, 0);
 }
 
-static bool samples_inputs(const bs_fmu_member *member) {
-    const bs_system *system = &member->host->model->system;
-    const bs_fmu_layout *layout = member->layout;
-    const bs_id *nodes = system->kept.items + member->object->first_watched;
-    for (size_t i = 0; i < layout->inputs.count; i++) {
-        bs_fmu_item item = layout->inputs.items[i];
-        if (layout->variables[item.variable].variability == BS_FMU_CONTINUOUS) continue;
-        for (size_t k = item.position; k < item.position + item.size; k++)
-            if (system->graph.nodes.items[nodes[k]].level == BS_LEVEL_CONTINUOUS) return true;
-    }
-    return false;
-}
-
 static bs_status create(const bs_object *object, uint32_t index, const bs_host *host, void **result,
                         bs_error *error) {
-    BS_TRY(bs_fmu_member_new(sizeof(bs_fmu_exchange), object, index, host, result, error));
-    bs_fmu_exchange *self = *result;
-    self->layout = object->data;
-    self->samples_inputs = samples_inputs(&self->member);
-    if (allocate(self)) return BS_OK;
-    bs_fmu_member_free(self);
-    *result = NULL;
-    return bs_out_of_memory(error);
+    return bs_fmu_member_new(sizeof(bs_fmu_exchange), allocate, object, index, host, result, error);
 }
 
 static void forget_point(bs_fmu_exchange *self) {

@@ -1,4 +1,5 @@
-/* A model-exchange FMU as states, relations, opaque functions and an object. */
+/* A model-exchange FMU as states, relations, opaque functions and an object. The engine may cache a
+ * function's results, so all that they depend on must be among its arguments. */
 #pragma once
 
 #include "blocks/fmu/member.h"

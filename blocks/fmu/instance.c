@@ -269,8 +269,15 @@ bs_status bs_fmu_explain_discard(bs_fmu_instance *self, bs_fmu_step *result) {
     return BS_OK;
 }
 
-static bs_status do_step_3(bs_fmu_instance *self, double time, double step, bool final,
-                           bs_fmu_step *result) {
+bs_status bs_fmu_do_step(bs_fmu_instance *self, double time, double step, bool final,
+                         bs_fmu_step *result) {
+    if (self->version == 1)
+        return BS_FMU_INVOKE(self, bs_fmi1_do_step, BS_FMI_DO_STEP, self->component, time, step, 1);
+    if (self->version == 2) {
+        bs_status status = BS_FMU_INVOKE(self, bs_fmi2_do_step, BS_FMI_DO_STEP, self->component,
+                                         time, step, final);
+        return status == BS_RETRY ? bs_fmu_explain_discard(self, result) : status;
+    }
     bool early = false;
     double reached = NAN;
     bs_status status =
@@ -279,16 +286,6 @@ static bs_status do_step_3(bs_fmu_instance *self, double time, double step, bool
     if (status == BS_RETRY && result->terminate) status = BS_OK;
     if ((early || result->terminate) && !isnan(reached)) result->reached = reached;
     return status;
-}
-
-bs_status bs_fmu_do_step(bs_fmu_instance *self, double time, double step, bool final,
-                         bs_fmu_step *result) {
-    if (self->version == 3) return do_step_3(self, time, step, final, result);
-    if (self->version == 1)
-        return BS_FMU_INVOKE(self, bs_fmi1_do_step, BS_FMI_DO_STEP, self->component, time, step, 1);
-    bs_status status =
-        BS_FMU_INVOKE(self, bs_fmi2_do_step, BS_FMI_DO_STEP, self->component, time, step, final);
-    return status == BS_RETRY ? bs_fmu_explain_discard(self, result) : status;
 }
 
 static bs_status terminate(void *instance, void *unused) {

@@ -1,4 +1,5 @@
-/* A living FMU, with one interface for FMI 1.0, 2.0 and 3.0. */
+/* A living FMU, with one interface for FMI 1.0, 2.0 and 3.0. Its code runs only behind the shield,
+ * and `mode` follows the standard's state machine, so nothing is called after a fatal failure. */
 #pragma once
 
 #include "blocks/fmu/library.h"

@@ -40,7 +40,6 @@ static const char *const names[BS_FMI_GET][3] = {
     [BS_FMI_GET_STATES] = FROM_2("GetContinuousStates"),
     [BS_FMI_GET_DERIVATIVES] = {NULL, "GetDerivatives", "GetContinuousStateDerivatives"},
     [BS_FMI_GET_INDICATORS] = FROM_2("GetEventIndicators"),
-    [BS_FMI_GET_NOMINALS] = FROM_2("GetNominalsOfContinuousStates"),
     [BS_FMI_ENTER_STEP_MODE] = {NULL, NULL, "EnterStepMode"},
     [BS_FMI_DO_STEP] = {"DoStep", "DoStep", "DoStep"},
     [BS_FMI_SET_INPUT_DERIVATIVES] = {"SetRealInputDerivatives", "SetRealInputDerivatives", NULL},

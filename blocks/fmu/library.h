@@ -1,4 +1,5 @@
-/* An FMU's binary, and its functions under one set of names for all versions. */
+/* An FMU's binary, and its functions under one set of names for all versions. A missing function is
+ * no error until it is called. */
 #pragma once
 
 #include "blocks/fmu/package.h"
@@ -10,7 +11,7 @@ typedef enum bs_fmu_symbol {
     BS_FMI_GET_STATE, BS_FMI_SET_STATE, BS_FMI_FREE_STATE, BS_FMI_STATE_SIZE, BS_FMI_SERIALIZE,
     BS_FMI_DESERIALIZE, BS_FMI_DIRECTIONAL_DERIVATIVE, BS_FMI_ENTER_EVENT_MODE, BS_FMI_UPDATE,
     BS_FMI_ENTER_CONTINUOUS_MODE, BS_FMI_COMPLETED_STEP, BS_FMI_SET_TIME, BS_FMI_SET_STATES,
-    BS_FMI_GET_STATES, BS_FMI_GET_DERIVATIVES, BS_FMI_GET_INDICATORS, BS_FMI_GET_NOMINALS,
+    BS_FMI_GET_STATES, BS_FMI_GET_DERIVATIVES, BS_FMI_GET_INDICATORS,
     BS_FMI_ENTER_STEP_MODE, BS_FMI_DO_STEP, BS_FMI_SET_INPUT_DERIVATIVES, BS_FMI_GET_REAL_STATUS,
     BS_FMI_GET_BOOLEAN_STATUS,
     /* Add a bs_fmu_type up to BS_FMU_STRING. */

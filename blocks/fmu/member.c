@@ -28,8 +28,8 @@ static bool allocate(bs_fmu_member *self) {
            self->tuned_values;
 }
 
-bs_status bs_fmu_member_new(size_t size, const bs_object *object, uint32_t index,
-                            const bs_host *host, void **result, bs_error *error) {
+bs_status bs_fmu_member_new(size_t size, bool (*complete)(void *self), const bs_object *object,
+                            uint32_t index, const bs_host *host, void **result, bs_error *error) {
     bs_fmu_member *self = *result = calloc(1, size);
     if (!self) return bs_out_of_memory(error);
     self->layout = object->data;
@@ -39,6 +39,7 @@ bs_status bs_fmu_member_new(size_t size, const bs_object *object, uint32_t index
     self->instance.package = &self->layout->block->package;
     self->instance.verbose = self->layout->block->verbose;
     bs_status status = allocate(self) ? bs_fmu_link(self, error) : bs_out_of_memory(error);
+    if (status == BS_OK && !complete(self)) status = bs_out_of_memory(error);
     if (status == BS_OK) return BS_OK;
     bs_fmu_member_free(self);
     *result = NULL;
@@ -47,7 +48,6 @@ bs_status bs_fmu_member_new(size_t size, const bs_object *object, uint32_t index
 
 static void forget_strings(bs_fmu_member *self) {
     bs_arena_free(&self->string_arena);
-    self->string_arena = (bs_arena){0};
     self->string_places = (bs_name_map){0};
     self->strings.count = 0;
 }

@@ -1,4 +1,5 @@
-/* An FMU within a run: what model exchange and co-simulation share. */
+/* An FMU within a run: what model exchange and co-simulation share. Every value is a double on the
+ * engine's side, and takes the FMU's type only as it passes through here. */
 #pragma once
 
 #include "blocks/fmu/block.h"
@@ -37,9 +38,10 @@ typedef struct bs_fmu_batch {
     size_t count;
 } bs_fmu_batch;
 
-/* Allocates `size` bytes that start with a member. `*self` is NULL after a failure. */
-bs_status bs_fmu_member_new(size_t size, const bs_object *object, uint32_t index,
-                            const bs_host *host, void **self, bs_error *error);
+/* Allocates `size` bytes that start with a member. `complete` fills in the rest, from the member's
+ * arena, and gives false if memory runs out. `*self` is NULL after a failure. */
+bs_status bs_fmu_member_new(size_t size, bool (*complete)(void *self), const bs_object *object,
+                            uint32_t index, const bs_host *host, void **self, bs_error *error);
 void bs_fmu_member_free(void *self);
 /* These four serve the slots of an object. */
 bs_status bs_fmu_member_start(void *self, bs_error *error);
@@ -62,27 +64,14 @@ bool bs_fmu_batch_init(bs_fmu_member *self, bs_fmu_batch *batch, bs_fmu_list lis
 
 /* ---- Only within bs_fmu_call. `values` is indexed by the items' positions. ---- */
 
-bs_status bs_fmu_get_group(bs_fmu_member *self, const bs_fmu_group *group, double *values);
-bs_status bs_fmu_set_group(bs_fmu_member *self, const bs_fmu_group *group, const double *values);
+bs_status bs_fmu_get(bs_fmu_member *self, const bs_fmu_batch *batch, double *values);
+bs_status bs_fmu_set(bs_fmu_member *self, const bs_fmu_batch *batch, const double *values);
 bs_status bs_fmu_set_item(bs_fmu_member *self, bs_fmu_item item, const double *values);
 /* Converts and sets each input that is finite, and keeps it in converted[inputs.width]. */
 bs_status bs_fmu_set_initial_inputs(bs_fmu_member *self, const double *inputs, double *converted);
 /* After bs_fmu_needs_tuning, in a mode that allows it. */
 bs_status bs_fmu_tune(bs_fmu_member *self);
 bs_status bs_fmu_string_signal(bs_fmu_member *self, const char *text, double *signal);
-
-static inline bs_status bs_fmu_get(bs_fmu_member *self, const bs_fmu_batch *batch, double *values) {
-    for (size_t i = 0; i < batch->count; i++)
-        BS_TRY(bs_fmu_get_group(self, &batch->groups[i], values));
-    return BS_OK;
-}
-
-static inline bs_status bs_fmu_set(bs_fmu_member *self, const bs_fmu_batch *batch,
-                                   const double *values) {
-    for (size_t i = 0; i < batch->count; i++)
-        BS_TRY(bs_fmu_set_group(self, &batch->groups[i], values));
-    return BS_OK;
-}
 
 static inline const bs_fmu_layout *bs_fmu_layout_of(const bs_object *object) {
     bool is_fmu = object->type == &bs_fmu_slave_object || object->type == &bs_fmu_exchange_object;

@@ -1,4 +1,5 @@
-/* An FMU on the disk, ready to be loaded: unpacked, with one of its interfaces chosen. */
+/* An FMU on the disk, ready to be loaded: unpacked, with one of its interfaces chosen. It must
+ * outlive its instances, since closing it removes the files that were unpacked. */
 #pragma once
 
 #include "blocks/fmu/description.h"

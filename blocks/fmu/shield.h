@@ -1,4 +1,5 @@
-/* Calls foreign code so that a crash, an exit or a hang comes back as a result. */
+/* Calls foreign code so that a crash, an exit or a hang comes back as a result. Calls must not
+ * nest. No handler is installed until a time limit or bs_fmu_contain_faults asks for one. */
 #pragma once
 
 #include "engine/blocksim.h"

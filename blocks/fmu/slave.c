@@ -106,8 +106,10 @@ static void destroy(void *object) {
     bs_fmu_member_free(self);
 }
 
-static bool allocate(slave *self) {
+static bool allocate(void *object) {
+    slave *self = object;
     bs_fmu_member *member = &self->member;
+    self->info = describe(member->object);
     bs_fmu_list inputs = member->layout->inputs;
     uint8_t *kinds = BS_NEW(&member->arena, uint8_t, inputs.count);
     double *values = BS_NEW(&member->arena, double, (BS_SLAVE_SAVES + 2) * inputs.width);
@@ -125,13 +127,7 @@ static bool allocate(slave *self) {
 
 static bs_status create(const bs_object *object, uint32_t index, const bs_host *host, void **result,
                         bs_error *error) {
-    BS_TRY(bs_fmu_member_new(sizeof(slave), object, index, host, result, error));
-    slave *self = *result;
-    self->info = describe(object);
-    if (allocate(self)) return BS_OK;
-    destroy(self);
-    *result = NULL;
-    return bs_out_of_memory(error);
+    return bs_fmu_member_new(sizeof(slave), allocate, object, index, host, result, error);
 }
 
 static bool is_plain(const bs_fmu_batch *batch, bs_fmu_group *only) {
@@ -284,8 +280,7 @@ static inline double step_length(slave *self, double from, double to) {
 }
 
 static bs_status run_event(slave *self) {
-    if (self->now.event_count == self->events.capacity &&
-        !BS_RESERVE(self->events, self->now.event_count + 1))
+    if (!BS_RESERVE(self->events, self->now.event_count + 1))
         return bs_out_of_memory(self->member.instance.error);
     self->events.items[self->now.event_count++].timed = self->is_timed;
     BS_TRY(bs_fmu_enter_event_mode(&self->member.instance));

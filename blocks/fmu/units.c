@@ -3,14 +3,11 @@
 #include <math.h>
 #include <string.h>
 
-static bs_status read_unit(bs_arena *arena, const bs_xml *element, bs_unit_definition *unit,
-                           bs_error *error) {
+static bs_status read_unit(const bs_xml *element, bs_unit_definition *unit, bs_error *error) {
     /* The radian is left out, since it counts as 1. */
     static const char *const bases[BS_BASE_UNITS] = {"kg", "m", "s", "A", "K", "mol", "cd"};
-    const char *name = bs_xml_text(element, "name");
     const bs_xml *base = bs_xml_child(element, "BaseUnit");
-    *unit = (bs_unit_definition){.name = bs_arena_copy(arena, name ? name : ""), .factor = 1};
-    if (!unit->name) return bs_out_of_memory(error);
+    *unit = (bs_unit_definition){.name = bs_xml_text_or(element, "name", ""), .factor = 1};
     for (size_t i = 0; i < BS_BASE_UNITS; i++)
         BS_TRY(bs_xml_number(base, bases[i], &unit->exponents[i], error));
     BS_TRY(bs_xml_number(base, "factor", &unit->factor, error));
@@ -24,7 +21,7 @@ bs_status bs_units_read(bs_arena *arena, const bs_xml *list, bs_units *units, bs
     if (!units->items) return bs_out_of_memory(error);
     BS_XML_EACH(element, list) {
         if (bs_xml_is(element, "Unit"))
-            BS_TRY(read_unit(arena, element, &units->items[units->count++], error));
+            BS_TRY(read_unit(element, &units->items[units->count++], error));
     }
     return BS_OK;
 }

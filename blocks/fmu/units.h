@@ -1,4 +1,5 @@
-/* Units as FMI and SSP files define them: a factor and an offset over the SI base units. */
+/* Units as FMI and SSP files define them: a factor and an offset over the SI base units. A name is
+ * never parsed, so two different units convert only if both are defined. */
 #pragma once
 
 #include "blocks/fmu/xml.h"
@@ -21,7 +22,7 @@ typedef struct bs_conversion {
     double factor, offset;
 } bs_conversion;
 
-/* `list` holds the Unit elements, and may be NULL. */
+/* `list` holds the Unit elements, and may be NULL. The names are not copied. */
 bs_status bs_units_read(bs_arena *arena, const bs_xml *list, bs_units *units, bs_error *error);
 /* A unit that the list lacks has only its name. */
 bs_unit_definition bs_units_find(bs_units units, const char *name);

@@ -1,6 +1,8 @@
 /* The types, the variables and the structure in a model description. */
 #include "blocks/fmu/description.h"
 
+#include "engine/support/sort.h"
+
 #include <math.h>
 #include <stdlib.h>
 #include <string.h>
@@ -17,12 +19,12 @@ typedef struct declared_type {
 } declared_type;
 
 typedef struct referenced {
-    bs_fmi_reference reference;
+    bs_fmi_reference reference; /* first, so that these sort as plain indices do */
     uint32_t variable;
 } referenced;
 
 typedef struct reader {
-    bs_arena *arena, scratch;
+    bs_arena *arena;
     bs_fmu_description *description;
     bs_name_map type_indices;
     declared_type *types;
@@ -45,11 +47,6 @@ static bs_fmu_type type_of(int version, const bs_xml *element) {
     return type;
 }
 
-static bs_status keep(reader *self, const char *text, const char **copy) {
-    if (text) *copy = bs_arena_copy(self->arena, text);
-    return text && !*copy ? bs_out_of_memory(self->error) : BS_OK;
-}
-
 static bs_status read_enumeration(reader *self, declared_type *type) {
     size_t room = bs_xml_count(type->element);
     bs_fmu_enumeration *result = BS_NEW(self->arena, bs_fmu_enumeration, 1);
@@ -61,14 +58,14 @@ static bs_status read_enumeration(reader *self, declared_type *type) {
         size_t index = result->count++;
         result->values[index] = (double)result->count; /* 1.0 counts from 1 */
         BS_TRY(bs_xml_number(item, "value", &result->values[index], self->error));
-        BS_TRY(keep(self, bs_xml_text(item, "name"), &result->names[index]));
+        result->names[index] = bs_xml_text(item, "name");
     }
     type->enumeration = result;
     return BS_OK;
 }
 
 static bs_status read_types(reader *self, const bs_xml *list) {
-    self->types = BS_NEW(&self->scratch, declared_type, bs_xml_count(list));
+    self->types = BS_NEW(self->arena, declared_type, bs_xml_count(list));
     if (!self->types) return bs_out_of_memory(self->error);
     uint32_t count = 0;
     BS_XML_EACH(element, list) {
@@ -77,7 +74,7 @@ static bs_status read_types(reader *self, const bs_xml *list) {
         declared_type *type = &self->types[count];
         type->element = self->description->version == 3 ? element : bs_xml_first(element);
         if (bs_xml_child(type->element, "Item")) BS_TRY(read_enumeration(self, type));
-        if (!bs_name_map_put(&self->type_indices, &self->scratch, name, count++))
+        if (!bs_name_map_put(&self->type_indices, self->arena, name, count++))
             return bs_out_of_memory(self->error);
     }
     return BS_OK;
@@ -93,8 +90,8 @@ static bs_status read_causality(reader *self, const bs_xml *element, bs_fmu_vari
                                         "independent",
                                         "internal",
                                         "none"};
-    const char *given = bs_xml_text(element, "causality");
-    if (!given) given = self->description->version == 1 ? "internal" : "local";
+    const char *given = bs_xml_text_or(element, "causality",
+                                       self->description->version == 1 ? "internal" : "local");
     for (size_t i = 0; i < BS_COUNT(names); i++) {
         if (!bs_same_word(given, names[i])) continue;
         variable->causality_name = names[i];
@@ -106,10 +103,9 @@ static bs_status read_causality(reader *self, const bs_xml *element, bs_fmu_vari
 }
 
 static void read_variability(const bs_xml *element, bs_fmu_variable *variable) {
-    const char *given = bs_xml_text(element, "variability");
-    uint32_t index = BS_NONE;
-    if (given) index = bs_choice_index("continuous|discrete|tunable|fixed|constant", given);
-    if (given && bs_same_word(given, "parameter") && variable->causality != BS_FMU_OUTPUT)
+    const char *given = bs_xml_text_or(element, "variability", "");
+    uint32_t index = bs_choice_index("continuous|discrete|tunable|fixed|constant", given);
+    if (bs_same_word(given, "parameter") && variable->causality != BS_FMU_OUTPUT)
         variable->causality = variable->start ? BS_FMU_PARAMETER : BS_FMU_CALCULATED;
     bool is_parameter =
         variable->causality >= BS_FMU_PARAMETER && variable->causality <= BS_FMU_STRUCTURAL;
@@ -119,19 +115,18 @@ static void read_variability(const bs_xml *element, bs_fmu_variable *variable) {
 }
 
 /* What a variable may leave to its declared type. */
-static bs_status read_attributes(reader *self, const bs_xml *typed, bs_fmu_variable *variable) {
+static void read_attributes(const reader *self, const bs_xml *typed, bs_fmu_variable *variable) {
     const char *name = bs_xml_text(typed, "declaredType");
     uint32_t index = name ? bs_name_map_get(&self->type_indices, name) : BS_NONE;
     declared_type declared = index == BS_NONE ? (declared_type){0} : self->types[index];
-    const char *unit = bs_xml_text(typed, "unit");
-    if (!unit) unit = bs_xml_text(declared.element, "unit");
+    const char *unit = bs_xml_text_or(typed, "unit", bs_xml_text_or(declared.element, "unit", ""));
+    variable->unit = *unit ? unit : NULL;
     variable->enumeration = declared.enumeration;
     variable->relative =
         bs_xml_flag(typed, "relativeQuantity") || bs_xml_flag(declared.element, "relativeQuantity");
-    const char *nominal = bs_xml_text(typed, "nominal");
-    if (!nominal) nominal = bs_xml_text(declared.element, "nominal");
+    const char *nominal =
+        bs_xml_text_or(typed, "nominal", bs_xml_text(declared.element, "nominal"));
     if (nominal) bs_xml_next_number(&nominal, &variable->nominal);
-    return keep(self, unit && *unit ? unit : NULL, &variable->unit);
 }
 
 static bs_status read_reference(reader *self, const bs_xml *element, bs_fmu_variable *variable) {
@@ -148,26 +143,22 @@ static bs_status read_variable(reader *self, const bs_xml *element, bs_fmu_varia
     int version = self->description->version;
     const bs_xml *typed = version == 3 ? element : bs_xml_first(element);
     while (version < 3 && typed && type_of(version, typed) == BS_FMU_TYPES) typed = typed->next;
-    *variable = (bs_fmu_variable){.type = (uint8_t)type_of(version, typed), .state = BS_NONE};
-    BS_TRY(keep(self, bs_xml_text(element, "name"), &variable->name));
+    *variable = (bs_fmu_variable){
+        .name = bs_xml_text(element, "name"),
+        .description = bs_xml_text(element, "description"),
+        .start = bs_xml_text_or(typed, "start", bs_xml_text(bs_xml_child(typed, "Start"), "value")),
+        .type = (uint8_t)type_of(version, typed),
+        .negated = bs_same_word(bs_xml_text_or(element, "alias", ""), "negatedAlias"),
+        .clocked = bs_xml_text(element, "clocks"),
+        .state = BS_NONE};
     if (!variable->name || variable->type == BS_FMU_TYPES)
         return bs_invalid(self->error, element->place,
                           "this variable lacks a name or a known type");
-    const char *start = bs_xml_text(typed, "start"), *alias = bs_xml_text(element, "alias");
-    if (!start) start = bs_xml_text(bs_xml_child(typed, "Start"), "value");
-    variable->negated = alias && bs_same_word(alias, "negatedAlias");
-    variable->clocked = bs_xml_text(element, "clocks");
-    BS_TRY(keep(self, start, &variable->start));
-    BS_TRY(keep(self, bs_xml_text(element, "description"), &variable->description));
     BS_TRY(read_reference(self, element, variable));
     BS_TRY(read_causality(self, element, variable));
     read_variability(element, variable);
-    return read_attributes(self, typed, variable);
-}
-
-static int compare_references(const void *left, const void *right) {
-    const referenced *a = left, *b = right;
-    return (a->reference > b->reference) - (a->reference < b->reference);
+    read_attributes(self, typed, variable);
+    return BS_OK;
 }
 
 /* 2.0 names a variable by its place from 1, and 3.0 by its value reference. */
@@ -177,7 +168,7 @@ static uint32_t variable_at(const reader *self, double number) {
     uint32_t whole = (uint32_t)number;
     if (self->description->version < 3) return whole >= 1 && whole <= count ? whole - 1 : BS_NONE;
     const referenced *found = bsearch(&(referenced){whole, 0}, self->by_reference, count,
-                                      sizeof *found, compare_references);
+                                      sizeof *found, bs_compare_indices);
     return found ? found->variable : BS_NONE;
 }
 
@@ -217,10 +208,8 @@ static bs_status read_aliases(reader *self, const bs_xml *element, uint32_t inde
         const char *name = bs_xml_text(child, "name");
         if (!bs_xml_is(child, "Alias") || !name) continue;
         if (bs_name_map_get(&description->names, name) != BS_NONE) continue;
-        bs_fmu_alias *alias = &description->aliases[description->alias_count++];
-        alias->variable = index;
-        BS_TRY(keep(self, name, &alias->name));
-        BS_TRY(add_name(self, alias->name, index));
+        description->aliases[description->alias_count++] = (bs_fmu_alias){name, index};
+        BS_TRY(add_name(self, name, index));
     }
     return BS_OK;
 }
@@ -279,7 +268,7 @@ static bs_status read_list(reader *self, const bs_xml *list) {
     bs_fmu_description *description = self->description;
     size_t room = bs_xml_count(list), alias_room = 0;
     description->variables = BS_NEW(self->arena, bs_fmu_variable, room);
-    self->by_reference = BS_NEW(&self->scratch, referenced, room);
+    self->by_reference = BS_NEW(self->arena, referenced, room);
     if (!description->variables || !self->by_reference) return bs_out_of_memory(self->error);
     BS_XML_EACH(element, list) {
         if (!is_variable(self, element)) continue;
@@ -290,7 +279,7 @@ static bs_status read_list(reader *self, const bs_xml *list) {
         self->by_reference[index] = (referenced){variable->reference, index};
         if (bs_xml_child(element, "Alias")) alias_room += bs_xml_count(element);
     }
-    qsort(self->by_reference, description->variable_count, sizeof(referenced), compare_references);
+    qsort(self->by_reference, description->variable_count, sizeof(referenced), bs_compare_indices);
     description->aliases = BS_NEW(self->arena, bs_fmu_alias, alias_room);
     return description->aliases ? BS_OK : bs_out_of_memory(self->error);
 }
@@ -314,10 +303,8 @@ bs_status bs_fmu_variables_read(bs_arena *arena, const bs_xml *root,
                                 bs_fmu_description *description, bs_error *error) {
     reader self = {.arena = arena, .description = description, .error = error};
     const bs_xml *list = bs_xml_child(root, "ModelVariables");
-    bs_status status = read_types(&self, bs_xml_child(root, "TypeDefinitions"));
-    if (status == BS_OK) status = read_list(&self, list);
-    if (status == BS_OK) status = read_references(&self, list);
-    if (status == BS_OK) status = read_structure(&self, bs_xml_child(root, "ModelStructure"));
-    bs_arena_free(&self.scratch);
-    return status;
+    BS_TRY(read_types(&self, bs_xml_child(root, "TypeDefinitions")));
+    BS_TRY(read_list(&self, list));
+    BS_TRY(read_references(&self, list));
+    return read_structure(&self, bs_xml_child(root, "ModelStructure"));
 }

@@ -12,7 +12,7 @@
 
 typedef struct reader {
     XML_Parser parser;
-    bs_arena *arena;
+    bs_arena *arena, *value_arena;
     const char *file;
     bs_xml *root, *open;
     size_t depth, deepest;
@@ -41,7 +41,8 @@ static bs_xml *new_element(reader *self, const char *name, const char **attribut
     element->attributes = BS_NEW(self->arena, const char *, count + 1);
     if (!element->name || !element->attributes) return NULL;
     for (size_t i = 0; i < count; i++) {
-        element->attributes[i] = bs_arena_copy(self->arena, attributes[i]);
+        element->attributes[i] =
+            bs_arena_copy(i % 2 ? self->value_arena : self->arena, attributes[i]);
         if (!element->attributes[i]) return NULL;
     }
     element->place = place_of(self);
@@ -106,8 +107,8 @@ static bs_status parse(reader *self, const char *text, size_t length) {
                       XML_ErrorString(code));
 }
 
-bs_status bs_xml_load(bs_arena *arena, const char *path, const bs_limits *limits, bs_xml **root,
-                      bs_error *error) {
+bs_status bs_xml_load(bs_arena *arena, bs_arena *value_arena, const char *path,
+                      const bs_limits *limits, bs_xml **root, bs_error *error) {
     bs_text content = {0}, text = {0};
     BS_TRY(bs_nested_file_read(path, limits, &content, error));
     /* Real files misstate their encoding, so the decoder decides and the declaration is ignored. */
@@ -116,6 +117,7 @@ bs_status bs_xml_load(bs_arena *arena, const char *path, const bs_limits *limits
     BS_TRY(status);
     reader self = {.parser = XML_ParserCreate("UTF-8"),
                    .arena = arena,
+                   .value_arena = value_arena,
                    .file = bs_arena_copy(arena, path),
                    .deepest = bs_limits_in_force(limits).nesting,
                    .error = error};
@@ -145,11 +147,15 @@ size_t bs_xml_count(const bs_xml *element) {
     return count;
 }
 
-const char *bs_xml_text(const bs_xml *element, const char *attribute) {
-    if (!element) return NULL;
+const char *bs_xml_text_or(const bs_xml *element, const char *attribute, const char *otherwise) {
+    if (!element) return otherwise;
     for (const char **pair = element->attributes; *pair; pair += 2)
         if (bs_same_word(pair[0], attribute)) return pair[1];
-    return NULL;
+    return otherwise;
+}
+
+const char *bs_xml_text(const bs_xml *element, const char *attribute) {
+    return bs_xml_text_or(element, attribute, NULL);
 }
 
 bool bs_xml_flag(const bs_xml *element, const char *attribute) {

@@ -1,4 +1,5 @@
-/* What the FMI 2.0 and 3.0 functions of an exported diagram share. */
+/* What the FMI 2.0 and 3.0 functions of an exported diagram share. They only translate to the calls
+ * of bs_unit, and every function of the standard must exist, if only to refuse. */
 #pragma once
 
 #include "blocks/fmu/standard/fmi2.h"

@@ -56,7 +56,3 @@ typedef bs_fmi_status bs_fmi_get_status(void *instance, bs_fmi_question question
 typedef bs_fmi_status bs_fmi_set_input_derivatives(void *instance,
                                                    const bs_fmi_reference *references, size_t count,
                                                    const int *orders, const double *values);
-typedef bs_fmi_status bs_fmi_get_output_derivatives(void *instance,
-                                                    const bs_fmi_reference *references,
-                                                    size_t count, const int *orders,
-                                                    double *values);

@@ -52,7 +52,3 @@ typedef bs_fmi_status bs_fmi3_get_count(void *instance, size_t *count);
 typedef bs_fmi_status bs_fmi3_do_step(void *instance, double time, double step, bool no_rollback,
                                       bool *has_event, bool *terminate, bool *returned_early,
                                       double *reached);
-typedef bs_fmi_status bs_fmi3_get_output_derivatives(void *instance,
-                                                     const bs_fmi_reference *references,
-                                                     size_t count, const int32_t *orders,
-                                                     double *values, size_t value_count);

@@ -24,6 +24,10 @@ void bs_assembly_add(bs_assembly *self, bs_value *object, const char *key, bs_va
     if (!object || !bs_value_append(self->arena, object, key, item)) self->failed = true;
 }
 
+void bs_assembly_add_text(bs_assembly *self, bs_value *object, const char *key, const char *text) {
+    if (text) bs_assembly_add(self, object, key, bs_assembly_text(self, text));
+}
+
 void bs_assembly_put(bs_assembly *self, bs_value *object, const char *key, bs_value *item) {
     bs_value *present = bs_assembly_find(object, key);
     if (!present || !item) {
@@ -123,7 +127,7 @@ void bs_assembly_warn(bs_assembly *self, bs_place place, const char *format, ...
 
 bs_value *bs_assembly_block(bs_assembly *self, const char *name, const char *type) {
     bs_value *block = bs_assembly_new(self, BS_VALUE_OBJECT);
-    bs_assembly_add(self, block, "type", bs_assembly_text(self, type));
+    bs_assembly_add_text(self, block, "type", type);
     bs_assembly_add(self, bs_assembly_section(self, self->root, "blocks"), name, block);
     return block;
 }
@@ -133,7 +137,7 @@ bs_status bs_assembly_component(bs_assembly *self, const char *name, const char 
     if (bs_assembly_find(bs_assembly_find(self->root, "blocks"), name))
         return bs_invalid(self->error, self->place, "there are two FMUs called '%s'", name);
     *component = (bs_component){name, bs_assembly_block(self, name, "fmu"), NULL};
-    bs_assembly_add(self, component->block, "file", bs_assembly_text(self, file));
+    bs_assembly_add_text(self, component->block, "file", file);
     bs_fmu_description *description = BS_NEW(&self->scratch, bs_fmu_description, 1);
     if (!description || self->failed) return bs_out_of_memory(self->error);
     bs_status status =
@@ -146,15 +150,9 @@ void bs_assembly_column(bs_assembly *self, const char *name, const char *file, c
                         bool is_held) {
     if (bs_assembly_find(bs_assembly_find(self->root, "blocks"), name)) return;
     bs_value *block = bs_assembly_block(self, name, "timetable");
-    bs_assembly_add(self, block, "file", bs_assembly_text(self, file));
-    bs_assembly_add(self, block, "column", bs_assembly_text(self, column));
-    if (is_held) bs_assembly_add(self, block, "interpolation", bs_assembly_text(self, "hold"));
-}
-
-const bs_fmu_variable *bs_component_variable(const bs_component *component, const char *name) {
-    if (!component->description) return NULL;
-    uint32_t index = bs_name_map_get(&component->description->names, name);
-    return index == BS_NONE ? NULL : &component->description->variables[index];
+    bs_assembly_add_text(self, block, "file", file);
+    bs_assembly_add_text(self, block, "column", column);
+    if (is_held) bs_assembly_add_text(self, block, "interpolation", "hold");
 }
 
 bs_status bs_component_connect(bs_assembly *self, const bs_component *component, const char *input,
@@ -163,7 +161,7 @@ bs_status bs_component_connect(bs_assembly *self, const bs_component *component,
     if (bs_assembly_find(wiring, input))
         return bs_invalid(self->error, self->place, "'%s.%s' is connected twice", component->name,
                           input);
-    bs_assembly_add(self, wiring, input, bs_assembly_text(self, source));
+    bs_assembly_add_text(self, wiring, input, source);
     return BS_OK;
 }
 
@@ -171,6 +169,5 @@ void bs_component_keep_unit(bs_assembly *self, const bs_component *component, co
     if (!bs_assembly_find(component->block, "unconverted"))
         bs_assembly_add(self, component->block, "unconverted",
                         bs_assembly_new(self, BS_VALUE_LIST));
-    bs_assembly_add(self, bs_assembly_find(component->block, "unconverted"), NULL,
-                    bs_assembly_text(self, input));
+    bs_assembly_add_text(self, bs_assembly_find(component->block, "unconverted"), NULL, input);
 }

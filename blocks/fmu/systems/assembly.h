@@ -1,4 +1,5 @@
-/* Builds the diagram that another format's file stands for. */
+/* Builds the diagram that another format's file stands for. It reads descriptions and runs no FMU's
+ * code, and each value gets the place in that file which a message should name. */
 #pragma once
 
 #include "blocks/fmu/description.h"
@@ -36,6 +37,8 @@ bs_value *bs_assembly_section(bs_assembly *self, bs_value *object, const char *k
 void bs_assembly_put(bs_assembly *self, bs_value *object, const char *key, bs_value *item);
 /* The same for a key that is known to be new. */
 void bs_assembly_add(bs_assembly *self, bs_value *object, const char *key, bs_value *item);
+/* Adds nothing if `text` is NULL. */
+void bs_assembly_add_text(bs_assembly *self, bs_value *object, const char *key, const char *text);
 bs_value *bs_assembly_new(bs_assembly *self, bs_value_kind kind);
 bs_value *bs_assembly_text(bs_assembly *self, const char *text);
 bs_value *bs_assembly_number(bs_assembly *self, double number);
@@ -60,8 +63,6 @@ bs_status bs_assembly_component(bs_assembly *self, const char *name, const char 
 /* A block that reads one column of a table. */
 void bs_assembly_column(bs_assembly *self, const char *name, const char *file, const char *column,
                         bool is_held);
-/* NULL if it has none of that name, or no description. */
-const bs_fmu_variable *bs_component_variable(const bs_component *component, const char *name);
 bs_status bs_component_connect(bs_assembly *self, const bs_component *component, const char *input,
                                const char *source);
 /* So that the block does not convert this input's unit. */

@@ -33,17 +33,15 @@ static bs_status move_paths(bs_arena *arena, const bs_value *root, const char *f
     return folder ? BS_OK : bs_out_of_memory(error);
 }
 
-static void write_diagram(bs_writer *writer, bs_value *root) {
+static int by_usual_order(const void *left, const void *right) {
     static const char order[] =
         "format|name|description|parameters|inputs|blocks|outputs|simulation";
-    for (size_t i = 1; i < root->count; i++)
-        for (size_t k = i; k && bs_choice_index(order, root->items[k - 1]->key) >
-                                    bs_choice_index(order, root->items[k]->key);
-             k--) {
-            bs_value *later = root->items[k - 1];
-            root->items[k - 1] = root->items[k];
-            root->items[k] = later;
-        }
+    const bs_value *const *a = left, *const *b = right;
+    return (int)bs_choice_index(order, (*a)->key) - (int)bs_choice_index(order, (*b)->key);
+}
+
+static void write_diagram(bs_writer *writer, bs_value *root) {
+    qsort(root->items, root->count, sizeof(bs_value *), by_usual_order);
     bs_write_json(writer, root, 0, NULL); /* a converted diagram has no block types made in C */
     bs_write(writer, "\n");
 }

@@ -8,6 +8,7 @@
 #include "engine/text/json.h"
 
 #include <limits.h>
+#include <math.h>
 #include <stdio.h>
 #include <string.h>
 #include <unistd.h>
@@ -68,14 +69,9 @@ static bs_value *read_value(bs_assembly *self, const char *path, const char *nam
     bs_limits limits = bs_limits_of(NULL);
     bs_error ignored;
     if (bs_fmu_description_load(&self->scratch, path, &limits, &description, &ignored) == BS_OK) {
-        uint32_t index = bs_name_map_get(&description.names, name);
-        const bs_fmu_enumeration *items =
-            index == BS_NONE ? NULL : description.variables[index].enumeration;
-        for (size_t i = 0; items && i < items->count; i++)
-            if (!strcmp(items->names[i], value->text)) {
-                value = bs_assembly_number(self, items->values[i]);
-                break;
-            }
+        const bs_fmu_variable *variable = bs_fmu_variable_named(&description, name);
+        double item = variable ? bs_fmu_item_value(variable->enumeration, value->text) : NAN;
+        if (!isnan(item)) value = bs_assembly_number(self, item);
     }
     bs_arena_free(&self->scratch);
     return value;

@@ -25,8 +25,8 @@ static void add_parameter(bs_assembly *self, bs_value *block, const bs_fmu_varia
     if (variable->dimension_count || !isfinite(value)) return;
     bs_assembly_add(self, bs_assembly_section(self, self->root, "parameters"), variable->name,
                     bs_assembly_number(self, value));
-    bs_assembly_add(self, bs_assembly_section(self, block, "start"), variable->name,
-                    bs_assembly_text(self, bs_assembly_name(self, variable->name)));
+    bs_assembly_add_text(self, bs_assembly_section(self, block, "start"), variable->name,
+                         bs_assembly_name(self, variable->name));
 }
 
 /* How many values an array has unless its structural parameters are set. */
@@ -60,8 +60,8 @@ static void add_input(bs_assembly *self, const bs_component *fmu, const bs_fmu_v
         bs_assembly_column(self, source, bs_assembly_path(self, "", self->input_file),
                            bs_table_file_name(table, column), true);
     }
-    bs_assembly_add(self, bs_assembly_section(self, fmu->block, "in"), variable->name,
-                    bs_assembly_text(self, bs_assembly_name(self, source)));
+    bs_assembly_add_text(self, bs_assembly_section(self, fmu->block, "in"), variable->name,
+                         bs_assembly_name(self, source));
 }
 
 static void add_output(bs_assembly *self, const bs_component *fmu,
@@ -71,9 +71,8 @@ static void add_output(bs_assembly *self, const bs_component *fmu,
         bs_assembly_warn(self, self->place, "no expression can name %s; get it with --record",
                          variable->name);
     else
-        bs_assembly_add(
-            self, bs_assembly_section(self, self->root, "outputs"), variable->name,
-            bs_assembly_text(self, bs_assembly_signal(self, fmu->name, variable->name)));
+        bs_assembly_add_text(self, bs_assembly_section(self, self->root, "outputs"), variable->name,
+                             bs_assembly_signal(self, fmu->name, variable->name));
 }
 
 static void add_variables(bs_assembly *self, const bs_component *fmu, const bs_table_file *table) {
@@ -128,14 +127,11 @@ static const char *block_name(bs_assembly *self, const bs_fmu_description *descr
 bs_status bs_assemble_fmu(bs_assembly *self, const char *path) {
     bs_fmu_description description;
     BS_TRY(bs_fmu_description_load(&self->scratch, path, &self->limits, &description, self->error));
-    bs_assembly_add(self, self->root, "name", bs_assembly_text(self, description.model_name));
-    if (description.description)
-        bs_assembly_add(self, self->root, "description",
-                        bs_assembly_text(self, description.description));
+    bs_assembly_add_text(self, self->root, "name", description.model_name);
+    bs_assembly_add_text(self, self->root, "description", description.description);
     bs_component fmu = {.name = block_name(self, &description), .description = &description};
     fmu.block = bs_assembly_block(self, fmu.name, "fmu");
-    bs_assembly_add(self, fmu.block, "file",
-                    bs_assembly_text(self, bs_assembly_path(self, "", path)));
+    bs_assembly_add_text(self, fmu.block, "file", bs_assembly_path(self, "", path));
     bs_table_file *table = NULL;
     if (self->input_file)
         BS_TRY(bs_table_file_load(self->input_file, &self->limits, &table, self->error));

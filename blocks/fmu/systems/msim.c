@@ -170,8 +170,7 @@ static bs_status add_simulators(project *self) {
         if (bs_choice_index(".tsv|.csv|.txt", bs_extension(each->file)) != BS_NONE) continue;
         self->assembly->place = each->place;
         BS_TRY(bs_assembly_component(self->assembly, each->fmu.name, each->file, &each->fmu));
-        bs_assembly_add(self->assembly, each->fmu.block, "interface",
-                        bs_assembly_text(self->assembly, "co-simulation"));
+        bs_assembly_add_text(self->assembly, each->fmu.block, "interface", "co-simulation");
     }
     return BS_OK;
 }
@@ -217,7 +216,7 @@ static bs_status read_connection(project *self, char *rest) {
         BS_TRY(read_number(self, &rest, &scale.offset));
         BS_TRY(read_number(self, &rest, &scale.factor));
     }
-    const bs_fmu_variable *variable = bs_component_variable(&to->fmu, input);
+    const bs_fmu_variable *variable = bs_fmu_variable_named(to->fmu.description, input);
     if (variable && variable->type == BS_FMU_STRING && !from->fmu.block)
         return refuse(self, "'%s' is a string, and strings from a table are not supported", input);
     const char *source = source_of(self, from, output, variable && !bs_fmu_is_real(variable));
@@ -244,7 +243,7 @@ static bs_status read_parameter(project *self, char *rest) {
     bool is_quoted = length > 1 && rest[0] == '"' && rest[length - 1] == '"';
     if (is_quoted) rest++ [length - 1] = 0;
     unescape(rest);
-    const bs_fmu_variable *variable = bs_component_variable(&owner->fmu, name);
+    const bs_fmu_variable *variable = bs_fmu_variable_named(owner->fmu.description, name);
     bool is_text = variable ? variable->type == BS_FMU_STRING : is_quoted;
     if (!is_text) {
         rest[strcspn(rest, "#")] = 0;

@@ -16,20 +16,22 @@ void bs_ssd_stand_at(bs_ssd *self, const bs_xml *element) {
     else assembly->failed = true;
 }
 
-bs_status bs_ssd_refuse(bs_ssd *self, const bs_xml *element, const char *what) {
-    return bs_invalid(self->assembly->error, element->place, "%s is not supported", what);
+bs_status bs_ssd_refuse(bs_ssd *self, const bs_xml *element, const char *format, ...) {
+    va_list arguments;
+    va_start(arguments, format);
+    bs_error_set(self->assembly->error, BS_INVALID, element->place, format, arguments);
+    va_end(arguments);
+    return BS_INVALID;
 }
 
 bs_status bs_ssd_source(bs_ssd *self, const bs_xml *element, const char *base, const char **path) {
     bs_assembly *assembly = self->assembly;
-    const char *uri = bs_xml_text(element, "source");
-    if (!uri || !*uri)
-        return bs_invalid(assembly->error, element->place, "this <%s> has no source",
-                          element->name);
+    const char *uri = bs_xml_text_or(element, "source", "");
+    if (!*uri) return bs_ssd_refuse(self, element, "this <%s> has no source", element->name);
     if (!strncmp(uri, "file:", 5)) uri += strncmp(uri, "file://", 7) ? 5 : 7;
     if (strstr(uri, "://") || *uri == '#')
-        return bs_ssd_refuse(
-            self, element, bs_assembly_format(assembly, "the source '%s', which is no file,", uri));
+        return bs_ssd_refuse(self, element, "the source '%s', which is no file, is not supported",
+                             uri);
     char *name = bs_arena_copy(&assembly->scratch, uri);
     if (!name) return bs_out_of_memory(assembly->error);
     for (char *c = name; (c = strchr(c, '\\'));) *c = '/';
@@ -53,10 +55,9 @@ static const bs_xml *fixed_step_in(const bs_xml *annotation) {
 
 static void warn_of_annotations(bs_ssd *self, const bs_xml *holder) {
     BS_XML_EACH(annotation, bs_xml_child(holder, "Annotations")) {
-        const char *type = bs_xml_text(annotation, "type");
         if (annotation != self->fixed_step)
             bs_assembly_warn(self->assembly, annotation->place, "the annotation '%s' is ignored",
-                             type ? type : "");
+                             bs_xml_text_or(annotation, "type", ""));
     }
 }
 
@@ -71,19 +72,17 @@ static void warn_of_extras(bs_ssd *self, const bs_xml *holder, const char *known
 }
 
 static bs_status choose_interface(bs_ssd *self, const bs_ssd_element *element) {
-
-    const char *given = bs_xml_text(element->xml, "implementation");
+    const char *given = bs_xml_text_or(element->xml, "implementation", "any");
     const bs_fmu_description *description = element->fmu.description;
-    uint32_t index = bs_choice_index("ModelExchange|CoSimulation|any", given ? given : "any");
+    uint32_t index = bs_choice_index("ModelExchange|CoSimulation|any", given);
     if (index == BS_NONE)
-        return bs_ssd_refuse(self, element->xml,
-                             bs_assembly_format(self->assembly, "the implementation '%s'", given));
+        return bs_ssd_refuse(self, element->xml, "the implementation '%s' is not supported", given);
     if (index > BS_FMU_COSIMULATION && self->fixed_step &&
         (!description || description->interfaces[BS_FMU_COSIMULATION].identifier))
         index = BS_FMU_COSIMULATION;
     if (index <= BS_FMU_COSIMULATION)
-        bs_assembly_add(self->assembly, element->fmu.block, "interface",
-                        bs_assembly_text(self->assembly, bs_fmu_interface_names[index]));
+        bs_assembly_add_text(self->assembly, element->fmu.block, "interface",
+                             bs_fmu_interface_names[index]);
     return BS_OK;
 }
 
@@ -91,14 +90,12 @@ static bs_status add_component(bs_ssd *self, bs_ssd_element *element) {
     bs_assembly *assembly = self->assembly;
     const char *type = bs_xml_text(element->xml, "type");
     if (type && !bs_same_word(type, "application/x-fmu-sharedlibrary"))
-        return bs_ssd_refuse(self, element->xml,
-                             bs_assembly_format(assembly, "a component of the type '%s'", type));
+        return bs_ssd_refuse(self, element->xml, "a component of the type '%s' is not supported",
+                             type);
     BS_TRY(bs_ssd_source(self, element->xml, self->path, &element->file));
     BS_TRY(bs_assembly_component(assembly, element->path, element->file, &element->fmu));
-    const char *description = bs_xml_text(element->xml, "description");
-    if (description)
-        bs_assembly_add(assembly, element->fmu.block, "description",
-                        bs_assembly_text(assembly, description));
+    bs_assembly_add_text(assembly, element->fmu.block, "description",
+                         bs_xml_text(element->xml, "description"));
     return choose_interface(self, element);
 }
 
@@ -107,10 +104,10 @@ static bs_status add_element(bs_ssd *self, const bs_xml *xml, const char *path) 
     bs_ssd_element element = {.xml = xml, .path = path};
     bs_ssd_stand_at(self, xml);
     if (bs_name_map_get(&self->element_paths, path) != BS_NONE)
-        return bs_invalid(assembly->error, xml->place, "there are two elements called '%s'", path);
+        return bs_ssd_refuse(self, xml, "there are two elements called '%s'", path);
     if (bs_xml_is(xml, "Component")) BS_TRY(add_component(self, &element));
     else if (!bs_xml_is(xml, "System"))
-        return bs_ssd_refuse(self, xml, bs_assembly_format(assembly, "<%s>", xml->name));
+        return bs_ssd_refuse(self, xml, "<%s> is not supported", xml->name);
     warn_of_extras(self, xml, "Connectors|ParameterBindings|Elements|Connections");
     uint32_t index = (uint32_t)self->elements.count;
     if (!BS_PUSH(self->elements, element) ||
@@ -125,13 +122,12 @@ static bs_status add_elements(bs_ssd *self, const bs_xml *system) {
         bs_ssd_element holder = self->elements.items[i];
         BS_XML_EACH(child, bs_xml_child(holder.xml, "Elements")) {
             const char *name = bs_xml_text(child, "name");
-            if (!name || !*name)
-                return bs_invalid(self->assembly->error, child->place, "this element has no name");
+            if (!name || !*name) return bs_ssd_refuse(self, child, "this element has no name");
             BS_TRY(add_element(self, child, bs_ssd_join(self, holder.path, name)));
         }
     }
     if (bs_assembly_find(self->assembly->root, "blocks")) return BS_OK;
-    return bs_invalid(self->assembly->error, system->place, "the system has no components");
+    return bs_ssd_refuse(self, system, "the system has no components");
 }
 
 static bs_status read_fixed_step(bs_ssd *self, const bs_xml *holder, double span) {
@@ -173,15 +169,12 @@ static bs_status read_description(bs_ssd *self, const bs_xml *root) {
     bs_assembly *assembly = self->assembly;
     const bs_xml *system = bs_xml_child(root, "System");
     if (!bs_xml_is(root, "SystemStructureDescription") || !system)
-        return bs_invalid(assembly->error, root->place,
-                          "this is no SSP file: it needs a <SystemStructureDescription> that "
-                          "holds a <System>");
-    for (size_t i = 0; i < BS_COUNT(titles); i++) {
-        const char *text = bs_xml_text(root, titles[i]);
-        if (!text) text = bs_xml_text(system, titles[i]);
-        if (text)
-            bs_assembly_add(assembly, assembly->root, titles[i], bs_assembly_text(assembly, text));
-    }
+        return bs_ssd_refuse(self, root,
+                             "this is no SSP file: it needs a <SystemStructureDescription> that "
+                             "holds a <System>");
+    for (size_t i = 0; i < BS_COUNT(titles); i++)
+        bs_assembly_add_text(assembly, assembly->root, titles[i],
+                             bs_xml_text_or(root, titles[i], bs_xml_text(system, titles[i])));
     warn_of_extras(self, root, "System|Units|Enumerations|DefaultExperiment");
     BS_TRY(bs_units_read(&assembly->scratch, bs_xml_child(root, "Units"), &self->units,
                          assembly->error));
@@ -195,7 +188,8 @@ static bs_status read_description(bs_ssd *self, const bs_xml *root) {
 
 bs_status bs_assemble_ssd(bs_assembly *assembly, const char *path) {
     bs_xml *root = NULL;
-    BS_TRY(bs_xml_load(&assembly->scratch, path, &assembly->limits, &root, assembly->error));
+    BS_TRY(bs_xml_load(&assembly->scratch, &assembly->scratch, path, &assembly->limits, &root,
+                       assembly->error));
     bs_ssd self = {.assembly = assembly, .path = path};
     bs_status status = read_description(&self, root);
     free(self.elements.items);

@@ -1,4 +1,5 @@
-/* SSP's system descriptions. Nested systems are flattened, with names such as `outer.inner`. */
+/* SSP's system descriptions. Nested systems are flattened, with names such as `outer.inner`. What
+ * cannot be carried over is refused or warned of; only geometry is dropped without a word. */
 #pragma once
 
 #include "blocks/fmu/systems/assembly.h"
@@ -32,7 +33,9 @@ typedef struct bs_ssd {
 
 /* Makes new values take their place from `element`. */
 void bs_ssd_stand_at(bs_ssd *self, const bs_xml *element);
-bs_status bs_ssd_refuse(bs_ssd *self, const bs_xml *element, const char *what);
+/* Gives BS_INVALID, with a message at the place of `element`. */
+bs_status bs_ssd_refuse(bs_ssd *self, const bs_xml *element, const char *format, ...)
+    BS_PRINTF(3, 4);
 /* The file that the `source` of `element` names, from the folder of `base`. */
 bs_status bs_ssd_source(bs_ssd *self, const bs_xml *element, const char *base, const char **path);
 const char *bs_ssd_join(bs_ssd *self, const char *path, const char *name);

@@ -34,8 +34,7 @@ bs_status bs_ssd_declare_connectors(bs_ssd *self, uint32_t element) {
 }
 
 static bool is_kind(const bs_ssd_connector *connector, const char *kinds) {
-    const char *kind = bs_xml_text(connector->xml, "kind");
-    return kind && bs_choice_index(kinds, kind) != BS_NONE;
+    return bs_choice_index(kinds, bs_xml_text_or(connector->xml, "kind", "")) != BS_NONE;
 }
 
 /* Seen from within `system`, whose own inputs are sources there. */
@@ -53,15 +52,12 @@ static bs_status find_end(bs_ssd *self, uint32_t system, const bs_xml *connectio
         element = bs_name_map_get(&self->element_paths,
                                   bs_ssd_join(self, self->elements.items[system].path, name));
     if (element == BS_NONE)
-        return bs_invalid(self->assembly->error, connection->place, "there is no element '%s'",
-                          name);
+        return bs_ssd_refuse(self, connection, "there is no element '%s'", name);
     if (!connector)
-        return bs_invalid(self->assembly->error, connection->place, "this connection has no %s",
-                          connector_key);
+        return bs_ssd_refuse(self, connection, "this connection has no %s", connector_key);
     if (!self->elements.items[element].fmu.block &&
         bs_ssd_find_connector(self, element, connector) == BS_NONE)
-        return bs_invalid(self->assembly->error, connection->place,
-                          "the system has no connector '%s'", connector);
+        return bs_ssd_refuse(self, connection, "the system has no connector '%s'", connector);
     return add_connector(self, element, connector, NULL, index);
 }
 
@@ -71,14 +67,13 @@ static bs_status add_connection(bs_ssd *self, uint32_t system, const bs_xml *con
     BS_TRY(find_end(self, system, connection, "startElement", "startConnector", &ends[0]));
     BS_TRY(find_end(self, system, connection, "endElement", "endConnector", &ends[1]));
     if (bs_xml_text(connection, "startIndices") || bs_xml_text(connection, "endIndices"))
-        return bs_ssd_refuse(self, connection, "connecting parts of arrays");
+        return bs_ssd_refuse(self, connection, "connecting parts of arrays is not supported");
     bool is_reversed = is_sink(&self->connectors.items[ends[0]], system);
     bs_ssd_connector *sink = &self->connectors.items[ends[!is_reversed]];
     if (is_reversed && is_sink(&self->connectors.items[ends[1]], system))
-        return bs_invalid(self->assembly->error, connection->place, "this connects two inputs");
+        return bs_ssd_refuse(self, connection, "this connects two inputs");
     if (sink->source != BS_NONE)
-        return bs_invalid(self->assembly->error, connection->place, "'%s' is connected twice",
-                          sink->name);
+        return bs_ssd_refuse(self, connection, "'%s' is connected twice", sink->name);
     sink->source = ends[is_reversed];
     sink->connection = connection;
     return BS_OK;
@@ -94,7 +89,8 @@ static bs_status map_values(bs_ssd *self, const bs_xml *mapping, const char **ex
         choices = bs_assembly_format(assembly, "%s%s == %s ? %s : ", choices, signal,
                                      bs_assembly_digits(assembly, from),
                                      bs_assembly_digits(assembly, to));
-        if (strlen(choices) > 1 << 16) return bs_ssd_refuse(self, mapping, "so long a mapping");
+        if (strlen(choices) > 1 << 16)
+            return bs_ssd_refuse(self, mapping, "so long a mapping is not supported");
     }
     *expression = bs_assembly_format(assembly, "(%s%s)", choices, signal);
     return BS_OK;
@@ -107,8 +103,7 @@ bs_status bs_ssd_transform(bs_ssd *self, const bs_xml *holder, const char **expr
                             child->name) != BS_NONE)
             return map_values(self, child, expression);
         if (!bs_xml_is(child, "LinearTransformation"))
-            return bs_ssd_refuse(self, child,
-                                 bs_assembly_format(self->assembly, "<%s>", child->name));
+            return bs_ssd_refuse(self, child, "<%s> is not supported", child->name);
         bs_conversion linear = {1, 0};
         BS_TRY(bs_xml_number(child, "factor", &linear.factor, self->assembly->error));
         BS_TRY(bs_xml_number(child, "offset", &linear.offset, self->assembly->error));
@@ -122,7 +117,7 @@ static const bs_component *fmu_of(const bs_ssd *self, const bs_ssd_connector *co
 }
 
 static const bs_fmu_variable *variable_of(const bs_ssd *self, const bs_ssd_connector *connector) {
-    return bs_component_variable(fmu_of(self, connector), connector->name);
+    return bs_fmu_variable_named(fmu_of(self, connector)->description, connector->name);
 }
 
 /* The connector's own, or else its variable's. */
@@ -192,7 +187,8 @@ static bs_status deliver(bs_ssd *self, const bs_ssd_connector *sink, const char 
     const bs_component *fmu = fmu_of(self, sink);
     const bs_fmu_variable *variable = variable_of(self, sink);
     if (is_signal && is_kind(sink, "parameter|structuralParameter") && fmu->block)
-        return bs_ssd_refuse(self, sink->connection, "connecting a signal to a parameter");
+        return bs_ssd_refuse(self, sink->connection,
+                             "connecting a signal to a parameter is not supported");
     if (is_signal && fmu->block) {
         if (variable && variable->unit) bs_component_keep_unit(assembly, fmu, sink->name);
         return bs_component_connect(assembly, fmu, sink->name, expression);
@@ -208,8 +204,7 @@ static bs_status resolve(bs_ssd *self, uint32_t index, uint32_t *chain) {
     size_t length = 0;
     do {
         if (length == self->connectors.count)
-            return bs_invalid(self->assembly->error, sink->connection->place,
-                              "this connection goes round in a circle");
+            return bs_ssd_refuse(self, sink->connection, "this connection goes round in a circle");
         chain[length++] = index;
         index = connectors[index].source;
     } while (connectors[index].source != BS_NONE && !fmu_of(self, &connectors[index])->block);
@@ -224,7 +219,7 @@ static bs_status resolve(bs_ssd *self, uint32_t index, uint32_t *chain) {
     /* A text or a list goes as it is. */
     if (*expression || !fmu_of(self, sink)->block)
         return bs_ssd_refuse(self, sink->connection,
-                             "converting or recording anything but a number");
+                             "converting or recording anything but a number is not supported");
     bs_assembly *assembly = self->assembly;
     bs_assembly_put(assembly, bs_assembly_section(assembly, fmu_of(self, sink)->block, "start"),
                     sink->name, bs_value_copy(assembly->arena, connectors[index].value));

@@ -16,23 +16,23 @@ static bs_status content_of(binding *self, const bs_xml *holder, const bs_xml *i
     bs_assembly *assembly = self->ssd->assembly;
     *content = inline_content;
     if (bs_xml_text(holder, "source")) {
-        const char *base = self->ssd->path, *given = bs_xml_text(holder, "sourceBase"),
-                   *path = NULL;
+        const char *base = self->ssd->path, *path = NULL;
         const char *file = self->ssd->elements.items[self->element].file;
-        if (given && file && bs_same_word(given, "component"))
+        if (file && bs_same_word(bs_xml_text_or(holder, "sourceBase", ""), "component"))
             base = bs_assembly_format(assembly, "%s/", file);
         bs_xml *root = NULL;
         BS_TRY(bs_ssd_source(self->ssd, holder, base, &path));
         bs_error *error = assembly->error;
-        bs_status status = bs_xml_load(&assembly->scratch, path, &assembly->limits, &root, error);
+        bs_status status = bs_xml_load(&assembly->scratch, &assembly->scratch, path,
+                                       &assembly->limits, &root, error);
         if (status == BS_INVALID && error && !error->line)
             return bs_invalid(error, holder->place, "%s", error->message);
         BS_TRY(status);
         *content = root;
     }
     if (!*content || bs_xml_is(*content, wanted)) return BS_OK;
-    return bs_invalid(assembly->error, (*content)->place, "<%s> is expected here, not <%s>", wanted,
-                      (*content)->name);
+    return bs_ssd_refuse(self->ssd, *content, "<%s> is expected here, not <%s>", wanted,
+                         (*content)->name);
 }
 
 /* The innermost element that `*name` leads into; the rest of the name is left there. */
@@ -73,12 +73,13 @@ static bs_status read_value(binding *self, const bs_xml *typed, const bs_xml *en
                             bs_conversion conversion, bs_value **value) {
     bs_assembly *assembly = self->ssd->assembly;
     const char *text = bs_xml_text(typed, "value");
-    if (bs_xml_is(typed, "Binary")) return bs_ssd_refuse(self->ssd, typed, "a binary parameter");
-    if (!text) return bs_invalid(assembly->error, typed->place, "this parameter has no value");
+    if (bs_xml_is(typed, "Binary"))
+        return bs_ssd_refuse(self->ssd, typed, "a binary parameter is not supported");
+    if (!text) return bs_ssd_refuse(self->ssd, typed, "this parameter has no value");
     bs_ssd_stand_at(self->ssd, typed);
     bool is_text = bs_xml_is(typed, "String") || bs_xml_is(typed, "Enumeration");
     *value = is_text ? bs_assembly_text(assembly, text) : bs_assembly_numbers(assembly, text);
-    if (!*value) return bs_invalid(assembly->error, typed->place, "'%s' is not a number", text);
+    if (!*value) return bs_ssd_refuse(self->ssd, typed, "'%s' is not a number", text);
     if (bs_xml_flag(entry, "suppressUnitConversion")) conversion = (bs_conversion){1, 0};
     const char *plain =
         (*value)->kind == BS_VALUE_NUMBER ? bs_assembly_digits(assembly, (*value)->number) : "";
@@ -86,7 +87,8 @@ static bs_status read_value(binding *self, const bs_xml *typed, const bs_xml *en
     BS_TRY(bs_ssd_transform(self->ssd, entry, &changed));
     if (changed == plain) return BS_OK;
     if (!*plain)
-        return bs_ssd_refuse(self->ssd, typed, "converting or mapping anything but one number");
+        return bs_ssd_refuse(self->ssd, typed,
+                             "converting or mapping anything but one number is not supported");
     *value = bs_assembly_text(assembly, changed);
     return BS_OK;
 }
@@ -97,15 +99,14 @@ static bs_status assign(binding *self, const bs_xml *parameter, const char *targ
     const char *name = target;
     uint32_t owner = find_owner(self, &name), connector = bs_ssd_find_connector(ssd, owner, name);
     const bs_component *fmu = &ssd->elements.items[owner].fmu;
-    const bs_fmu_variable *variable = bs_component_variable(fmu, name);
+    const bs_fmu_variable *variable = bs_fmu_variable_named(fmu->description, name);
     if (fmu->block ? fmu->description && !variable : connector == BS_NONE) {
         bs_assembly_warn(ssd->assembly, parameter->place,
                          "the parameter '%s' matches nothing, and is ignored", target);
         return BS_OK;
     }
     const bs_xml *typed = bs_xml_first(parameter);
-    if (!typed)
-        return bs_invalid(ssd->assembly->error, parameter->place, "'%s' has no value", target);
+    if (!typed) return bs_ssd_refuse(self->ssd, parameter, "'%s' has no value", target);
     bs_value *value = NULL;
     BS_TRY(read_value(self, typed, entry, conversion_for(self, typed, fmu, variable), &value));
     if (!fmu->block) ssd->connectors.items[connector].value = value;
@@ -117,10 +118,8 @@ static bs_status assign(binding *self, const bs_xml *parameter, const char *targ
 
 static bs_status bind(binding *self, const bs_xml *parameter, const char *prefix) {
     const char *name = bs_xml_text(parameter, "name");
-    if (!name)
-        return bs_invalid(self->ssd->assembly->error, parameter->place,
-                          "this parameter has no name");
-    if (prefix) name = bs_assembly_format(self->ssd->assembly, "%s%s", prefix, name);
+    if (!name) return bs_ssd_refuse(self->ssd, parameter, "this parameter has no name");
+    name = bs_assembly_format(self->ssd->assembly, "%s%s", prefix, name);
     bool is_mapped = false;
     BS_XML_EACH(entry, self->mapping) {
         const char *source = bs_xml_text(entry, "source"), *target = bs_xml_text(entry, "target");
@@ -143,7 +142,7 @@ bs_status bs_ssd_bind_parameters(bs_ssd *ssd, uint32_t element) {
         BS_TRY(bs_units_read(&assembly->scratch, bs_xml_child(self.set, "Units"), &self.units,
                              assembly->error));
         BS_XML_EACH(parameter, bs_xml_child(self.set, "Parameters")) {
-            BS_TRY(bind(&self, parameter, bs_xml_text(xml, "prefix")));
+            BS_TRY(bind(&self, parameter, bs_xml_text_or(xml, "prefix", "")));
         }
     }
     return BS_OK;
