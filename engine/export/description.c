@@ -67,12 +67,16 @@ static void write_experiment(const describer *d) {
     bs_write(d->out, "/>\n");
 }
 
-typedef struct variable {
-    const char *name, *prefix; /* the prefix tells it from an earlier one of that name */
-    const char *attributes, *description, *unit;
-    double start; /* NaN: none */
-    size_t state; /* of a rate: its state's value reference */
-} variable;
+/* What all the variables of a role share. The prefix tells one from an earlier one of its name. */
+static const struct {
+    const char *prefix, *causality, *variability;
+} roles[BS_ROLES] = {[BS_ROLE_TIME] = {"", "independent", "continuous"},
+                     [BS_ROLE_INPUT] = {"inputs.", "input", "continuous"},
+                     [BS_ROLE_OUTPUT] = {"outputs.", "output", "continuous"},
+                     [BS_ROLE_PARAMETER] = {"parameters.", "parameter", "tunable"},
+                     [BS_ROLE_STATE] = {"states.", "local", "continuous"},
+                     [BS_ROLE_RATE] = {"states.", "local", "continuous"},
+                     [BS_ROLE_INDICATOR] = {"events.", "local", "continuous"}};
 
 static const char *state_name(describer *d, size_t index) {
     bs_label label = d->system->states.items[index].label;
@@ -83,68 +87,47 @@ static const char *state_name(describer *d, size_t index) {
     return name;
 }
 
-static variable describe_output(const describer *d, size_t index) {
-    const bs_column *column = &d->system->columns.items[index];
-    bool is_continuous = d->system->graph.nodes.items[column->node].level == BS_LEVEL_CONTINUOUS;
-    return (variable){column->name,
-                      "outputs.",
-                      is_continuous ? "causality=\"output\" variability=\"continuous\""
-                                    : "causality=\"output\" variability=\"discrete\"",
-                      column->description,
-                      column->unit,
-                      NAN,
-                      0};
-}
-
-static variable describe(describer *d, bs_role role, size_t index) {
+/* The value is the variable's start, or NaN. The name is NULL if memory runs out. */
+static bs_named_value describe(describer *d, bs_role role, size_t index) {
+    if (role == BS_ROLE_INPUT) return d->system->inputs.items[index];
+    if (role == BS_ROLE_PARAMETER)
+        return d->system->parameters.items[d->package->model->tunable.items[index]];
     bs_arena *arena = &d->package->arena;
-    const char *local = "causality=\"local\" variability=\"continuous\"", *name = NULL;
-    bs_named_value value;
-    switch (role) {
-    case BS_ROLE_TIME:
-        return (variable){"time", "", "causality=\"independent\" variability=\"continuous\"",
-                          .start = NAN};
-    case BS_ROLE_INPUT:
-        value = d->system->inputs.items[index];
-        return (variable){value.name, "inputs.", "causality=\"input\" variability=\"continuous\"",
-                          .start = isnan(value.value) ? 0 : value.value};
-    case BS_ROLE_OUTPUT: return describe_output(d, index);
-    case BS_ROLE_PARAMETER:
-        value = d->system->parameters.items[d->package->model->tunable.items[index]];
-        return (variable){value.name, "parameters.",
-                          "causality=\"parameter\" variability=\"tunable\"", .start = value.value};
-    case BS_ROLE_STATE: return (variable){state_name(d, index), "states.", local, .start = NAN};
-    case BS_ROLE_RATE:
-        name = state_name(d, index);
-        return (variable){name ? bs_arena_format(arena, "der(%s)", name) : NULL, "states.", local,
-                          .start = NAN, .state = d->references.first[BS_ROLE_STATE] + index};
-    default:
-        return (variable){bs_arena_format(arena, "indicators[%zu]", index + 1), "events.", local,
-                          .start = NAN};
-    }
+    const char *name = "time";
+    if (role == BS_ROLE_OUTPUT) name = d->system->columns.items[index].name;
+    if (role == BS_ROLE_STATE || role == BS_ROLE_RATE) name = state_name(d, index);
+    if (role == BS_ROLE_RATE && name) name = bs_arena_format(arena, "der(%s)", name);
+    if (role == BS_ROLE_INDICATOR) name = bs_arena_format(arena, "indicators[%zu]", index + 1);
+    return (bs_named_value){.name = name, .value = NAN};
 }
 
-static const char *unique_name(describer *d, variable v) {
-    const char *name = v.name;
+static const char *unique_name(describer *d, const char *prefix, const char *name) {
     while (name && bs_name_map_get(&d->names, name) != BS_NONE)
-        name = bs_arena_format(&d->package->arena, "%s%s", v.prefix, name);
+        name = bs_arena_format(&d->package->arena, "%s%s", prefix, name);
     if (!name || !bs_name_map_put(&d->names, &d->package->arena, name, 0)) d->failed = true;
     return name;
 }
 
 static void write_variable(describer *d, bs_role role, size_t index) {
     bool is_3 = d->package->version == 3;
-    variable v = describe(d, role, index);
+    bs_named_value variable = describe(d, role, index);
+    const bs_column *column = role == BS_ROLE_OUTPUT ? &d->system->columns.items[index] : NULL;
+    bool is_discrete =
+        column && d->system->graph.nodes.items[column->node].level != BS_LEVEL_CONTINUOUS;
     bs_write(d->out, is_3 ? "    <Float64" : "    <ScalarVariable");
-    write_attribute(d->out, "name", unique_name(d, v));
-    bs_write_format(d->out, " valueReference=\"%zu\" %s", d->references.first[role] + index,
-                    v.attributes);
-    write_attribute(d->out, "description", v.description);
+    write_attribute(d->out, "name", unique_name(d, roles[role].prefix, variable.name));
+    bs_write_format(d->out, " valueReference=\"%zu\"", d->references.first[role] + index);
+    write_attribute(d->out, "causality", roles[role].causality);
+    write_attribute(d->out, "variability", is_discrete ? "discrete" : roles[role].variability);
+    if (column) write_attribute(d->out, "description", column->description);
     if (!is_3) bs_write(d->out, "><Real");
-    write_attribute(d->out, "unit", v.unit);
-    if (!isnan(v.start)) write_number(d->out, "start", v.start);
+    if (column) write_attribute(d->out, "unit", column->unit);
+    if (!isnan(variable.value)) write_number(d->out, "start", variable.value);
+    else if (role == BS_ROLE_INPUT) write_number(d->out, "start", 0);
     /* 2.0 counts variables from 1, where 3.0 takes their references. */
-    if (v.state) bs_write_format(d->out, " derivative=\"%zu\"", v.state + !is_3);
+    if (role == BS_ROLE_RATE)
+        bs_write_format(d->out, " derivative=\"%zu\"",
+                        d->references.first[BS_ROLE_STATE] + index + !is_3);
     if (role == BS_ROLE_STATE && d->system->updates.count &&
         bs_allows_model_exchange(d->package->model))
         bs_write(d->out, " reinit=\"true\"");

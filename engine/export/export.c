@@ -82,13 +82,6 @@ static bs_status add_runtime(packer *p, bs_error *error) {
     return BS_OK;
 }
 
-static bs_status add_all(packer *p, bs_error *error) {
-    BS_TRY(add_text(p, "modelDescription.xml", bs_write_description, error));
-    BS_TRY(add_text(p, "resources/" BS_MANIFEST, bs_write_manifest, error));
-    BS_TRY(add_resources(p, error));
-    return add_runtime(p, error);
-}
-
 /* Into a draft beside `path`, which replaces it only when it is whole. */
 static bs_status write_archive(bs_package *package, const char *path, bs_error *error) {
     const char *draft = bs_arena_format(&package->arena, "%s.%ld.part", path, (long)getpid());
@@ -96,7 +89,10 @@ static bs_status write_archive(bs_package *package, const char *path, bs_error *
     errno = 0;
     packer p = {package, zipOpen64(draft, APPEND_STATUS_CREATE), path};
     if (!p.zip) return cannot_write(path, error);
-    bs_status status = add_all(&p, error);
+    bs_status status = add_text(&p, "modelDescription.xml", bs_write_description, error);
+    if (status == BS_OK) status = add_text(&p, "resources/" BS_MANIFEST, bs_write_manifest, error);
+    if (status == BS_OK) status = add_resources(&p, error);
+    if (status == BS_OK) status = add_runtime(&p, error);
     if (zipClose(p.zip, NULL) != ZIP_OK && status == BS_OK) status = cannot_write(path, error);
     if (status == BS_OK && rename(draft, path) != 0) status = cannot_write(path, error);
     if (status != BS_OK) remove(draft);

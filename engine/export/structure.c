@@ -1,6 +1,7 @@
 /* The ModelStructure of an exported model: which inputs and states each result reads. */
 #include "engine/evaluate/program.h"
 #include "engine/export/export.h"
+#include "engine/support/sort.h"
 
 #include <stdlib.h>
 
@@ -12,15 +13,10 @@ typedef struct lister {
     bs_writer *out;
     bs_references references;
     bs_extractor *extractor;
-    BS_ARRAY(size_t) knowns;
+    BS_ARRAY(uint32_t) knowns;
     size_t walked;
     bool is_3, failed;
 } lister;
-
-static int rising(const void *left, const void *right) {
-    size_t a = *(const size_t *)left, b = *(const size_t *)right;
-    return (a > b) - (a < b);
-}
 
 /* Comparisons count, since they follow an input at once at an event; samples do not. */
 static bool find_knowns(lister *l, bs_id root) {
@@ -30,15 +26,14 @@ static bool find_knowns(lister *l, bs_id root) {
     l->knowns.count = 0;
     for (size_t k = 0; k < program.node_count && room; k++) {
         const bs_node *node = &program.nodes[k];
-        if (node->op == BS_OP_INPUT || node->op == BS_OP_STATE)
-            room = BS_PUSH(
-                l->knowns,
-                node->a +
-                    l->references.first[node->op == BS_OP_INPUT ? BS_ROLE_INPUT : BS_ROLE_STATE]);
+        if (node->op != BS_OP_INPUT && node->op != BS_OP_STATE) continue;
+        bs_role role = node->op == BS_OP_INPUT ? BS_ROLE_INPUT : BS_ROLE_STATE;
+        room = BS_PUSH(l->knowns, node->a + (uint32_t)l->references.first[role]);
     }
     l->walked += program.node_count;
     bs_program_free(&program);
-    if (l->knowns.count) qsort(l->knowns.items, l->knowns.count, sizeof(size_t), rising);
+    if (l->knowns.count)
+        qsort(l->knowns.items, l->knowns.count, sizeof(uint32_t), bs_compare_indices);
     return room;
 }
 
@@ -49,7 +44,7 @@ static void write_unknown(lister *l, const char *element, size_t reference, bs_i
         if (!find_knowns(l, root)) l->failed = true;
         bs_write(l->out, " dependencies=\"");
         for (size_t k = 0; k < l->knowns.count; k++)
-            bs_write_format(l->out, k ? " %zu" : "%zu", l->knowns.items[k] + !l->is_3);
+            bs_write_format(l->out, k ? " %u" : "%u", l->knowns.items[k] + !l->is_3);
         bs_write(l->out, "\"");
     }
     bs_write(l->out, "/>\n");

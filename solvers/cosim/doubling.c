@@ -293,14 +293,17 @@ static bs_status try_doubled(bs_cosim *self, const bs_cosim_span *span, double *
                              bs_error *error) {
     const bs_cosim_options *options = &self->options;
     self->has_switched = false;
-    BS_TRY(options->adaptive || options->check ? compare(self, span, estimate, error)
-                                               : try_halves(self, span, error));
-    if (options->adaptive && !(*estimate <= 1)) {
+    bs_run_set_trial(self->run, true);
+    bs_status status = options->adaptive || options->check ? compare(self, span, estimate, error)
+                                                           : try_halves(self, span, error);
+    if (status == BS_OK && options->adaptive && !(*estimate <= 1)) {
         bs_fail(error, "the error of the step at t = %.12g stays above the tolerance", span->from);
-        return BS_RETRY;
+        status = BS_RETRY;
     }
-    keep_outputs(self, self->end);
-    return options->richardson ? extrapolate(self, span, error) : BS_OK;
+    if (status == BS_OK) keep_outputs(self, self->end);
+    if (status == BS_OK && options->richardson) status = extrapolate(self, span, error);
+    bs_run_set_trial(self->run, false);
+    return status;
 }
 
 static bs_status step_unchecked(bs_cosim *self, bs_cosim_span *span, bs_error *error) {
@@ -361,8 +364,7 @@ static bs_status fall_back(bs_cosim *self, bs_cosim_span *span, bs_error *error)
     BS_TRY(count_crawl(self, error));
     span->is_plain = true;
     self->unchecked_time += span->to - span->from;
-    bs_status status = step_unchecked(self, span, error);
-    if (status != BS_OK) return status;
+    BS_TRY(step_unchecked(self, span, error));
     plan_next(self, span->to - span->from, 0);
     take_sides(self, span->to, self->sides_before);
     self->search.is_wary = true;
@@ -408,9 +410,7 @@ static bs_status step_adaptively(bs_cosim *self, bs_cosim_span *span, bs_error *
         double length = span->to - span->from, estimate = 0;
         double nominal = fmin(length, step);
         if (nominal <= options->fallback_step) return fall_back(self, span, error);
-        bs_run_set_trial(self->run, true);
         bs_status status = try_doubled(self, span, &estimate, error);
-        bs_run_set_trial(self->run, false);
         if (status != BS_RETRY)
             return status == BS_OK ? accept(self, span, estimate, error) : status;
         /* A failure to restore is the lesser news if the trial itself failed. */
@@ -435,19 +435,14 @@ static bs_status step_adaptively(bs_cosim *self, bs_cosim_span *span, bs_error *
     }
 }
 
-static void note_error(bs_cosim *self, double time, double estimate) {
-    if (estimate <= self->worst_error) return;
-    self->worst_error = estimate;
-    self->worst_time = time;
-}
-
 static bs_status step_fixed(bs_cosim *self, bs_cosim_span *span, bs_error *error) {
     double estimate = 0;
-    bs_run_set_trial(self->run, true);
     bs_status status = try_doubled(self, span, &estimate, error);
-    bs_run_set_trial(self->run, false);
     if (status != BS_OK && !self->trial_ends) return status;
-    note_error(self, span->from, estimate);
+    if (!(estimate <= self->worst_error)) {
+        self->worst_error = estimate;
+        self->worst_time = span->from;
+    }
     if (status == BS_OK && self->options.richardson) return replay(self, span, error);
     /* A check leaves the result as it would be without it. */
     if (restore(self, BS_SAVE_START, status == BS_OK ? error : NULL) != BS_OK) return BS_FAILED;

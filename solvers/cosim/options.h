@@ -1,4 +1,5 @@
-/* The `cosim` object of `simulation`. */
+/* The `cosim` object of `simulation`. Once it has been read, each default is filled in, and no step
+ * is so short that the rounding of time would lose it. */
 #pragma once
 
 #include "engine/model/settings.h"

@@ -203,7 +203,7 @@ void bs_cosim_destroy(void *master) {
     if (!self) return;
     bs_pool_free(self->pool);
     for (size_t i = 0; self->newtons && i < self->wiring.cycle_count; i++)
-        if (self->newtons[i].lu) bs_lu_free(self->newtons[i].lu);
+        bs_lu_free(self->newtons[i].lu);
     if (self->columns) bs_workspace_free(self->columns);
     free(self->start.own.bytes.items);
     free(self->coarse.own.bytes.items);

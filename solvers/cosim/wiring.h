@@ -1,4 +1,5 @@
-/* How a model's slaves are wired to each other and to its own blocks. */
+/* How a model's slaves are wired to each other and to its own blocks. It follows from the model
+ * alone, not from the settings, so the check before a run and the run itself see the same. */
 #pragma once
 
 #include "engine/plan/plan.h"

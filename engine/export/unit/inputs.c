@@ -35,15 +35,6 @@ static bool spread(const bs_system *system, uint8_t *marks) {
     return again;
 }
 
-static void warn(bs_unit *unit, size_t input) {
-    bs_error note;
-    bs_fail(&note,
-            "in model exchange the input '%s' is sampled every %g s, since a rate limiter or the "
-            "like follows it; export with a shorter --interval if that is too coarse",
-            unit->model->system.inputs.items[input].name, unit->model->plan->settings.interval);
-    unit->log(unit->log_data, false, note.message);
-}
-
 bool bs_inputs_init(bs_unit *unit) {
     const bs_system *system = &unit->model->system;
     bs_unit_inputs *inputs = &unit->exchange.inputs;
@@ -69,7 +60,11 @@ bool bs_inputs_init(bs_unit *unit) {
     free(marks);
     for (size_t k = 0; k < count; k++) {
         inputs->are_sampled |= inputs->uses[k] != 0;
-        if (inputs->uses[k] & IS_HELD) warn(unit, k);
+        if (inputs->uses[k] & IS_HELD)
+            bs_log(unit->host->logger, "warning",
+                   "in model exchange the input '%s' is sampled every %g s, since a rate limiter "
+                   "or the like follows it; export with a shorter --interval if that is too coarse",
+                   system->inputs.items[k].name, unit->model->plan->settings.interval);
     }
     return true;
 }

@@ -1,9 +1,7 @@
 /* Compiling the diagram that an FMU carries among its resources. */
-#include "engine/export/unit/load.h"
-
 #include "engine/compile/compile.h"
 #include "engine/diagram/reader.h"
-#include "engine/export/unit/variables.h"
+#include "engine/export/unit/parts.h"
 #include "engine/text/json.h"
 
 #include <dlfcn.h>
@@ -76,8 +74,9 @@ static bs_value *object_at(const bs_value *manifest, const char *key) {
     return member && member->kind == BS_VALUE_OBJECT ? (bs_value *)member : NULL;
 }
 
-bs_status bs_load_packaged(bs_arena *arena, const char *folder, const char *token, bs_logger logger,
-                           bs_model **model, bs_error *error) {
+bs_status bs_unit_load(bs_unit *unit, const char *folder, const char *token, bs_log_function *log) {
+    bs_arena *arena = &unit->arena;
+    bs_error *error = &unit->error;
     const char *path = bs_arena_format(arena, "%s/" BS_MANIFEST, folder);
     if (!path) return bs_out_of_memory(error);
     bs_value *manifest = NULL;
@@ -92,8 +91,9 @@ bs_status bs_load_packaged(bs_arena *arena, const char *folder, const char *toke
             error, (bs_place){.file = path},
             "these resources do not belong to the model description with the token %s", token);
     resources r = {arena, folder, manifest};
-    bs_options options = {.log = logger.function, .log_data = logger.data};
+    bs_options options = {.log = log, .log_data = unit};
     if (!read_options(&r, &options)) return bs_out_of_memory(error);
-    *model = bs_compile_with(&diagram, &options, (bs_compile_extras){.files = {locate, &r}}, error);
-    return *model ? BS_OK : error->status;
+    unit->model =
+        bs_compile_with(&diagram, &options, (bs_compile_extras){.files = {locate, &r}}, error);
+    return unit->model ? BS_OK : error->status;
 }

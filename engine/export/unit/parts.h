@@ -1,8 +1,9 @@
-/* What the files of the runtime offer each other. */
+/* What the files of the runtime offer each other. A status comes with its message in the unit's
+ * `error`, and whatever changes a value must clear `evaluated`. */
 #pragma once
 
-#include "engine/graph/interval.h"
 #include "engine/export/unit/unit.h"
+#include "engine/graph/interval.h"
 #include "engine/run/problem.h"
 
 typedef enum bs_unit_mode {
@@ -64,7 +65,9 @@ bool bs_unit_check(bs_unit *unit, bs_status status);
 /* Starts the run if it has not, and handles what has been set since the last step. */
 bs_status bs_unit_catch_up(bs_unit *unit);
 bs_status bs_unit_configure(bs_unit *unit);
-bs_status bs_unit_evaluate(bs_unit *unit, bs_role role);
+
+/* load.c. Sets the model to that of the diagram in an FMU's resources. */
+bs_status bs_unit_load(bs_unit *unit, const char *folder, const char *token, bs_log_function *log);
 
 /* exchange.c */
 bs_status bs_exchange_init(bs_unit *unit);

@@ -1,5 +1,4 @@
 /* An instance's life, and its steps as a slave. */
-#include "engine/export/unit/load.h"
 #include "engine/export/unit/parts.h"
 #include "engine/plan/fingerprint.h"
 
@@ -26,8 +25,7 @@ static void pass_on(void *data, const char *topic, const char *message) {
 static bs_status build(bs_unit *unit, const char *resources, const char *token) {
     bs_error *error = &unit->error;
     if (!resources || !token) return bs_fail(error, "the FMU needs its resources and its token");
-    BS_TRY(bs_load_packaged(&unit->arena, resources, token, (bs_logger){pass_on, unit},
-                            &unit->model, error));
+    BS_TRY(bs_unit_load(unit, resources, token, pass_on));
     if (unit->model_exchange && !bs_allows_model_exchange(unit->model))
         return bs_fail(error, "this FMU offers only co-simulation");
     unit->identity = bs_hash_bytes(0, token, strlen(token));

@@ -19,10 +19,10 @@ static bs_status evaluate_outputs(bs_unit *unit, double *values) {
     bs_run *run = unit->run;
     BS_TRY(bs_run_columns(run, values, &unit->error));
     /* Between events the importer may be at a trial point, where NaN tells it to go back. */
-    for (size_t k = 0; unit->mode != BS_UNIT_CONTINUOUS && k < unit->host->system->columns.count;
-         k++) {
+    if (unit->mode == BS_UNIT_CONTINUOUS || unit->mode == BS_UNIT_STARTING) return BS_OK;
+    for (size_t k = 0; k < unit->host->system->columns.count; k++) {
         const bs_column *column = &unit->host->system->columns.items[k];
-        if (isnan(values[k]) && !column->added && unit->mode != BS_UNIT_STARTING)
+        if (isnan(values[k]) && !column->added)
             return bs_run_blame(run, unit->host->frame, column->node, column->name, &unit->error);
     }
     return BS_OK;
@@ -37,7 +37,7 @@ static bs_status evaluate_rates(bs_unit *unit, double *values) {
     return bs_problem_explain(&unit->ode, BS_FAILED, &unit->error);
 }
 
-bs_status bs_unit_evaluate(bs_unit *unit, bs_role role) {
+static bs_status evaluate(bs_unit *unit, bs_role role) {
     double *values = unit->values + unit->references.first[role];
     bs_run *run = unit->run;
     if (role == BS_ROLE_TIME) *values = bs_unit_time(unit);
@@ -61,7 +61,7 @@ bs_status bs_unit_evaluate(bs_unit *unit, bs_role role) {
 
 static bool refresh(bs_unit *unit, bs_role role) {
     if (unit->evaluated >> role & 1) return true;
-    if (!bs_unit_check(unit, bs_unit_evaluate(unit, role))) return false;
+    if (!bs_unit_check(unit, evaluate(unit, role))) return false;
     unit->evaluated |= 1U << role;
     return true;
 }
