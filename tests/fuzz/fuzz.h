@@ -1,7 +1,7 @@
 /* What the fuzz targets share. Each works in a scratch folder, and under small limits. */
 #pragma once
 
-#include "engine/model/model.h"
+#include "engine/compile/compile.h"
 
 #include <stdio.h>
 #include <stdlib.h>
@@ -42,7 +42,7 @@ static inline const char *fuzz_no_file(void *data, const char *referrer, const c
 
 /* Compiles and frees `diagram`, which may be NULL, and reads none of the files that it names. */
 static inline bs_model *fuzz_compile(bs_block *diagram, bs_error *error) {
-    bs_compile_extras extras = {.locate = fuzz_no_file};
+    bs_compile_extras extras = {.files.locate = fuzz_no_file};
     bs_model *model = diagram ? bs_compile_with(diagram, &fuzz_options, extras, error) : NULL;
     bs_block_free(diagram);
     fuzz_expect_message(model, error);
