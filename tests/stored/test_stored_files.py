@@ -30,7 +30,9 @@ AT_THE_END = {
 }
 
 # Each NAME.state was saved from NAME.json at t = 1, with the options given here.
-FAMILIES = sorted(path.stem for path in STORED.glob("*.json") if path.stem != "diagram")
+FAMILIES = sorted(path.stem for path in STORED.parent.glob("*/*.json") if path.stem != "diagram")
+IN_FORMAT_1 = [family for family in FAMILIES if (STORED / f"{family}.state").exists()]
+CHECKPOINTS = [(family, 1) for family in IN_FORMAT_1] + [(family, 2) for family in FAMILIES]
 SAVED_WITH = {"values": ["--set", "rate=3", "--set", "push=5"]}
 FORMATS = [1, 2]
 TIMES = [1, 1.25, 1.5, 1.75, 2]
@@ -60,6 +62,8 @@ def folder(tmp_path_factory):
     """A copy of the stored files, with the FMUs and the libraries that they name."""
     copy = shutil.copytree(STORED, tmp_path_factory.mktemp("stored") / STORED.name)
     shutil.copytree(STORED.parent / "2", copy.parent / "2")
+    for diagram in STORED.parent.glob("2/*.json"):
+        shutil.copy(diagram, copy)
     (copy / "fmus").symlink_to(ROOT / "models/cosim/fmus")
     (copy / "libexample.so").symlink_to(ROOT / "models/c_blocks/libexample.so")
     compiler = os.environ.get("CC", "cc").split()
@@ -102,15 +106,13 @@ def assert_closed_form(rows, form, **arguments):
         assert found == pytest.approx(exact, abs=TOLERANCE), f"at t = {time}"
 
 
-@pytest.mark.parametrize("family", FAMILIES)
-@pytest.mark.parametrize("version", FORMATS)
+@pytest.mark.parametrize(("family", "version"), CHECKPOINTS)
 def test_a_resumed_run_follows_the_closed_form(folder, family, version):
     rows = resume(folder, family, SAVED_WITH.get(family, []), version)
     assert_closed_form(rows, getattr(closed_forms, family))
 
 
-@pytest.mark.parametrize("family", FAMILIES)
-@pytest.mark.parametrize("version", FORMATS)
+@pytest.mark.parametrize(("family", "version"), CHECKPOINTS)
 def test_a_resumed_run_follows_an_uninterrupted_one(folder, family, version):
     options = SAVED_WITH.get(family, [])
     whole = run(folder, family, *options)
@@ -187,7 +189,7 @@ def resume_with(folder, family, extra, version):
 
 
 @pytest.mark.parametrize(("extra", "version"), [(RELATIONS, 1), (RELATIONS, 2), (LOOP, 2)])
-@pytest.mark.parametrize("family", FAMILIES)
+@pytest.mark.parametrize("family", IN_FORMAT_1)
 def test_a_model_with_other_relations_fits_with_a_warning(folder, family, extra, version):
     whole = run(folder, family, *SAVED_WITH.get(family, []))
     for time, row in resume_with(folder, family, extra, version)[0].items():
@@ -205,7 +207,7 @@ def test_format_1_finds_its_objects_before_a_loop_of_another_size(folder):
     )
 
 
-@pytest.mark.parametrize("family", FAMILIES)
+@pytest.mark.parametrize("family", IN_FORMAT_1)
 def test_format_1_refuses_another_layout(folder, family):
     extras = [{"type": kind, "in": 1} for kind in ("integrator", "timer", "assert")]
     grown = (changed(folder, family, lambda blocks, k=k: {**blocks, "extra": k}) for k in extras)
