@@ -80,6 +80,15 @@ static void take_numbers(bs_contents *own, bs_section section, const double *val
     }
 }
 
+static void take_states(const bs_run *run, bs_contents *own) {
+    for (size_t k = 0; k < own->sections[BS_SECTION_STATES].count; k++) {
+        bs_entry *entry = &own->sections[BS_SECTION_STATES].items[k];
+        bs_scale_memory memory = bs_scales_recall(run, entry->index);
+        bs_entry_fill(own, entry, &run->values.states[entry->index], sizeof(double), &memory,
+                      sizeof memory);
+    }
+}
+
 /* A number that stands for a name is saved with it, since an edit may renumber the names. */
 static void take_meanings(const bs_run *run, bs_contents *own) {
     for (size_t k = 0; k < own->sections[BS_SECTION_DISCRETES].count; k++) {
@@ -146,7 +155,7 @@ static bs_status fill_contents(bs_run *run, bs_contents *own, bs_error *error) {
     bs_contents_add_number(own, BS_SECTION_RUN, (bs_entry){.name = "time"}, run->frame.time);
     take_numbers(own, BS_SECTION_PARAMETERS, run->values.parameters);
     take_numbers(own, BS_SECTION_INPUTS, run->values.inputs);
-    take_numbers(own, BS_SECTION_STATES, run->values.states);
+    take_states(run, own);
     take_numbers(own, BS_SECTION_DISCRETES, run->values.states);
     take_numbers(own, BS_SECTION_LATCHES, run->values.states);
     take_numbers(own, BS_SECTION_CONDITIONS, run->rounds.watched);

@@ -169,6 +169,7 @@ bs_status bs_run_initialize(bs_run *run, bs_error *error) {
     BS_TRY(make_consistent(run, error));
     BS_TRY(check_states(run, error));
     BS_TRY(leave_initialization(run, error));
+    bs_scales_start(run);
     bs_rounds_arm(run, resumed);
     return BS_OK;
 }

@@ -78,6 +78,8 @@ static void log_relations(const bs_run *run) {
     for (size_t k = 0; k < run->rounds.switched.count; k++) {
         uint32_t index = run->rounds.switched.items[k];
         const bs_relation *relation = &run->system->relations.items[index];
+        if (bs_same_value(run->rounds.earlier[index], run->values.discretes[relation->slot]))
+            continue;
         bs_log(run->host.logger, "events", "t = %.15g: %s: %s goes from %g to %g", run->frame.time,
                bs_block_path(run->model, relation->block).text, bs_relation_name(run, index).text,
                run->rounds.earlier[index], run->values.discretes[relation->slot]);

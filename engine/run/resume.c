@@ -205,6 +205,10 @@ static bs_status restore_memory(resumption *self) {
     bs_run *run = self->run;
     for (size_t k = 0; k < variable_count(run->system); k++)
         if (self->is_saved[k]) run->values.states[k] = self->values[k];
+    FOR_ENTRIES (own, self, BS_SECTION_STATES)
+        bs_scales_restore(
+            run, own->index,
+            (bs_scale_memory){bs_entry_number(own->partner, 1), bs_entry_number(own->partner, 2)});
     FOR_ENTRIES (own, self, BS_SECTION_OBJECTS) {
         if (!own->partner) continue;
         bs_archive archive = bs_entry_archive(own->partner, 1);
@@ -300,7 +304,9 @@ static bs_status check_signals(resumption *self) {
     BS_TRY(bs_evaluate_entries(run, &self->checkpoint.own, BS_SECTION_SIGNALS, self->error));
     FOR_ENTRIES (own, self, BS_SECTION_SIGNALS) {
         double saved = saved_number(own), value = bs_entry_number(own, 0);
-        if (!(fabs(value - saved) > share * fabs(saved) + run->settings.atol / share)) continue;
+        if (!(fabs(value - saved) >
+              share * fabs(saved) + bs_error_of_signal(run, own->index, 1) / share))
+            continue;
         bs_log(self->checkpoint.logger, "warning",
                "'%s' was %.6g when '%s' was saved, and is now %.6g, since a loop has settled on "
                "another solution; keep the blocks in their order, or give the loop a 'guess'",

@@ -112,7 +112,6 @@ bs_status bs_run_prepare(bs_run *run, bs_error *error) {
 
 bs_status bs_run_launch(bs_run *run, const bs_left_limits *given, bs_error *error) {
     bs_record_start(run);
-    bs_scales_start(run);
     run->stage = BS_RUN_RUNNING;
     if (given) BS_TRY(bs_instant_open_with(run, given, error));
     BS_TRY(bs_instant_first(run, error));

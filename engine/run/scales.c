@@ -5,7 +5,8 @@ enum {
     STARTED_AT_ZERO = 1,
     REACHES_ZERO = 2, /* it has been at 0 or beyond since it moved, so it is no amount */
     IS_LOST = 4,      /* it has sunk below its tolerance, and has no right digit */
-    /* Above these, so many steps in which it has not grown. One or two may be the solver's error.
+    /* Checkpoints keep these numbers. Above them, so many steps in which it has not grown. One or
+     * two may be the solver's error.
      */
     SETBACK = 8,
     GROWN_UP = 3 * SETBACK
@@ -80,6 +81,12 @@ static inline void set_tolerance(bs_run *run, size_t state, double tolerance) {
     run->values.atol[state] = tolerance;
 }
 
+static inline void raise_field(bs_run *run, size_t state, double size) {
+    uint32_t field = run->plan->fields[state];
+    if (field != BS_NONE && size > run->scales.field_peaks[field])
+        run->scales.field_peaks[field] = size;
+}
+
 static inline void take_in(bs_run *run, size_t state, double value) {
     bs_scales *scales = &run->scales;
     double size = fabs(value), peak = scales->peaks[state];
@@ -87,9 +94,7 @@ static inline void take_in(bs_run *run, size_t state, double value) {
         scales->flags[state] |= REACHES_ZERO;
     if (size > fabs(peak) && size <= DBL_MAX) {
         scales->peaks[state] = value;
-        uint32_t field = run->plan->fields[state];
-        if (field != BS_NONE && size > scales->field_peaks[field])
-            scales->field_peaks[field] = size;
+        raise_field(run, state, size);
     }
     set_tolerance(run, state, tolerance_of(run, state, size));
 }
@@ -296,11 +301,8 @@ void bs_scales_start(bs_run *run) {
     bs_scales *scales = &run->scales;
     const double *states = run->values.states;
     size_t count = run->system->states.count;
-    double largest = 0;
-    for (size_t k = 0; k < count; k++) largest = bs_larger(largest, fabs(states[k]));
-    scales->unmoved =
-        bs_larger(unmoved_share * (largest > 0 && largest < 1 ? largest : 1), least_tolerance);
     scales->step = 0;
+    scales->unmoved = unmoved_share;
     scales->has_warned_of_growth = false;
     scales->generation++;
     memset(scales->field_peaks, 0, run->plan->field_count * sizeof *scales->field_peaks);
@@ -320,12 +322,31 @@ void bs_scales_begin(bs_run *run) {
     scales->idle_restarts = 0;
     scales->next_review = FIRST_REVIEW;
     scales->review_time = run->frame.time;
-    for (size_t k = 0; k < run->system->states.count; k++) {
-        scales->noise[k].rate = 0;
-        take_in(run, k, run->values.states[k]);
+    size_t count = run->system->states.count;
+    double largest = 0;
+    memset(scales->field_peaks, 0, run->plan->field_count * sizeof *scales->field_peaks);
+    for (size_t k = 0; k < count; k++) {
+        scales->noise[k].rate = scales->promises[k] = 0;
+        raise_field(run, k, fabs(scales->peaks[k]));
+        largest = bs_larger(largest, fabs(scales->peaks[k]));
     }
+    scales->unmoved =
+        bs_larger(unmoved_share * (largest > 0 && largest < 1 ? largest : 1), least_tolerance);
+    for (size_t k = 0; k < count; k++) take_in(run, k, run->values.states[k]);
+    scales->generation++;
     scales->birth_time = run->frame.time;
     reckon_promises(run, run->frame.time, run->values.states);
+}
+
+bs_scale_memory bs_scales_recall(const bs_run *run, size_t state) {
+    return (bs_scale_memory){run->scales.peaks[state], run->scales.flags[state]};
+}
+
+void bs_scales_restore(bs_run *run, size_t state, bs_scale_memory memory) {
+    if (!isfinite(memory.peak) || !(memory.flags >= 0 && memory.flags < GROWN_UP + SETBACK)) return;
+    run->scales.peaks[state] = memory.peak;
+    run->scales.flags[state] = (uint8_t)memory.flags;
+    take_in(run, state, run->values.states[state]);
 }
 
 bool bs_scales_relax(bs_run *run) {

@@ -52,6 +52,14 @@ static inline bool bs_scales_are_due(bs_scales *scales) {
 void bs_scales_follow(bs_run *run, double time, double step, const double *states, bool rarely);
 /* Takes in the frame's states, which an event may have set. */
 void bs_scales_restart(bs_run *run);
+/* What a checkpoint keeps of a state's past. One that is not sound is passed over. */
+typedef struct bs_scale_memory {
+    double peak, flags;
+} bs_scale_memory;
+
+bs_scale_memory bs_scales_recall(const bs_run *run, size_t state);
+void bs_scales_restore(bs_run *run, size_t state, bs_scale_memory memory);
+
 /* For a solver that has given up at the frame. A state that a jump or a corner of its derivative
  * sets moving cannot be more exact than the time of that is. Returns whether that loosens any. */
 bool bs_scales_relax(bs_run *run);

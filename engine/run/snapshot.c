@@ -19,6 +19,11 @@ static bs_status transfer_own_part(bs_run *run, bs_archive *archive, bs_error *e
 bs_status bs_run_transfer(bs_run *run, bs_archive *archive, bs_error *error) {
     const bs_master *master = run->driving.master;
     BS_TRY(transfer_own_part(run, archive, error));
+    for (size_t k = 0; k < run->system->states.count; k++) {
+        bs_scale_memory memory = bs_scales_recall(run, k);
+        BS_TRANSFER(archive, memory);
+        if (archive->reading) bs_scales_restore(run, k, memory);
+    }
     return master ? master->transfer(run->driving.master_self, archive, error) : BS_OK;
 }
 
