@@ -8,7 +8,7 @@
 bool bs_is_polynomial(const bs_graph *graph, const bs_node *node) {
     enum { HIGHEST_POWER = 8 }; /* beyond it, a power is as steep as an exponential */
     const bs_node *nodes = graph->nodes.items;
-    if (node->level != BS_LEVEL_CONTINUOUS || node->op < BS_OP_CALL) return true;
+    if (node->level != BS_LEVEL_CONTINUOUS || bs_has_trait(node->op, BS_IS_LEAF)) return true;
     switch (node->op) {
     case BS_NEGATE:
     case BS_ADD:
