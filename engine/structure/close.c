@@ -24,10 +24,8 @@ static void add_derivative_variable(bs_closing *closing, uint32_t index) {
     label.name = bs_arena_format(&closing->model->arena, "der(%s)", label.name ? label.name : "x");
     if (!label.name) closing->graph->failed = true;
     closing->graph->block = label.block;
-    bs_node node = {.op = BS_OP_UNKNOWN, .a = (uint32_t)closing->variables.count};
-    state->derivative = bs_closing_cover(closing, bs_graph_append(closing->graph, node));
-    BS_NOTE(closing, closing->variables,
-            (bs_variable){label, state->derivative, 0, index, BS_NONE, .preference = 0});
+    state->derivative =
+        bs_closing_add_variable(closing, (bs_variable){label, .state = index, .residual = BS_NONE});
 }
 
 /* Takes over the system's unknowns and residuals; it gets back those that need iterating. */
@@ -62,17 +60,14 @@ static bs_status gather(bs_closing *closing) {
 }
 
 static void read_knot(bs_closing *closing, uint32_t component, bs_knot *knot) {
-    const uint32_t *starts = closing->starts.items + component;
-    bs_id *nodes = closing->order.items + starts[0];
-    closing->component = knot->component = component;
-    knot->nodes = nodes;
-    knot->node_count = starts[1] - starts[0];
+    bs_id_list nodes = bs_members_of(closing, component);
+    closing->component = component;
     knot->variables.count = knot->residuals.count = knot->eliminated.count = 0;
     knot->switch_count = 0;
     /* The order of the diagram reads best in messages, and tends to keep a matrix banded. */
-    qsort(nodes, knot->node_count, sizeof *nodes, bs_compare_indices);
-    for (size_t k = 0; k < knot->node_count; k++) {
-        const bs_node *node = bs_node_at(closing, nodes[k]);
+    qsort((bs_id *)nodes.items, nodes.count, sizeof(bs_id), bs_compare_indices);
+    for (size_t k = 0; k < nodes.count; k++) {
+        const bs_node *node = bs_node_at(closing, nodes.items[k]);
         knot->switch_count += node->op == BS_OP_HOLD;
         if (node->op != BS_OP_UNKNOWN) continue;
         BS_NOTE(closing, knot->variables, node->a);
@@ -101,8 +96,9 @@ static bs_loop *describe(bs_closing *closing, const bs_knot *knot) {
     closing->stamp++;
     list_variables(closing, &knot->variables, loop);
     list_variables(closing, &knot->eliminated, loop);
-    for (size_t k = 0; k < knot->node_count; k++) {
-        bs_id id = knot->nodes[k];
+    bs_id_list nodes = bs_members_of(closing, closing->component);
+    for (size_t k = 0; k < nodes.count; k++) {
+        bs_id id = nodes.items[k];
         if (bs_fact_of(closing, id)->name && !bs_is_marked(closing, id))
             BS_NOTE(closing, implicit->signals, (bs_loop_signal){bs_closing_label(closing, id), 0});
     }
@@ -112,7 +108,7 @@ static bs_loop *describe(bs_closing *closing, const bs_knot *knot) {
 
 static void warn_of_forbidden(const bs_closing *closing, const bs_knot *knot) {
     for (size_t k = 0; k < knot->variables.count; k++) {
-        const bs_variable *variable = &closing->variables.items[knot->variables.items[k]];
+        const bs_variable *variable = bs_knot_variable(closing, knot, k);
         if (variable->preference < 0)
             bs_log(closing->logger, "warning",
                    "%s is an iteration variable although that is forbidden, since no equation of "
@@ -123,15 +119,14 @@ static void warn_of_forbidden(const bs_closing *closing, const bs_knot *knot) {
 
 static bs_status close_knot(bs_closing *closing, bs_knot *knot) {
     BS_TRY(bs_closing_status(closing));
-    BS_TRY(bs_check_cycle(closing, knot->component));
+    BS_TRY(bs_check_cycle(closing, closing->component));
     BS_TRY(bs_check_index(closing, knot));
     bs_cut_hubs(closing, knot);
     BS_TRY(bs_closing_status(closing));
     BS_TRY(bs_tear(closing, knot));
     bool is_solved = !knot->residuals.count;
     /* A derivative that could be isolated is an ordinary differential equation, and no loop. */
-    if (is_solved && closing->variables.items[knot->variables.items[0]].state != BS_NONE)
-        return BS_OK;
+    if (is_solved && bs_knot_variable(closing, knot, 0)->state != BS_NONE) return BS_OK;
     bs_loop *loop = describe(closing, knot);
     if (!loop) return bs_out_of_memory(closing->error);
     if (is_solved) return BS_OK;

@@ -47,7 +47,8 @@ typedef struct bs_closing {
     bs_residuals residuals;
     bs_ids order;  /* the nodes by component, operands first */
     bs_ids starts; /* of each component in `order`, and the end */
-    bs_ids cone, stack;
+    bs_ids cone;
+    bs_ids stack; /* scratch, for one function at a time */
     bs_trail trail;
     uint32_t stamp;
     uint32_t component; /* that is being closed, or BS_NONE */
@@ -55,11 +56,14 @@ typedef struct bs_closing {
     bs_arena scratch;
 } bs_closing;
 
-/* A strong component with variables in it. */
+/* Part of an array of nodes. It lasts until the graph grows or is ordered again. */
+typedef struct bs_id_list {
+    const bs_id *items;
+    size_t count;
+} bs_id_list;
+
+/* The component at work, which has variables in it. */
 typedef struct bs_knot {
-    uint32_t component;
-    const bs_id *nodes;
-    size_t node_count;
     bs_ids variables, residuals; /* as many of each; tearing shortens both */
     bs_ids eliminated;           /* variables */
     size_t switch_count;
@@ -76,6 +80,26 @@ static inline bs_fact *bs_fact_of(const bs_closing *closing, bs_id id) {
     return &closing->facts.items[id];
 }
 
+static inline bs_id_list bs_operands_of(const bs_closing *closing, bs_id id) {
+    bs_stop stop = bs_stop_at(closing->graph->nodes.items, closing->graph->arguments.items, id);
+    return (bs_id_list){stop.operands, stop.count};
+}
+
+static inline bs_id_list bs_members_of(const bs_closing *closing, size_t component) {
+    const uint32_t *starts = closing->starts.items + component;
+    return (bs_id_list){closing->order.items + starts[0], starts[1] - starts[0]};
+}
+
+static inline bs_variable *bs_knot_variable(const bs_closing *closing, const bs_knot *knot,
+                                            size_t index) {
+    return &closing->variables.items[knot->variables.items[index]];
+}
+
+static inline bs_residual_info *bs_knot_residual(const bs_closing *closing, const bs_knot *knot,
+                                                 size_t row) {
+    return &closing->residuals.items[knot->residuals.items[row]];
+}
+
 /* Running out of memory anywhere sets graph->failed, which each stage reports at its end. */
 #define BS_NOTE(closing, array, ...)                                                               \
     ((void)(BS_PUSH(array, __VA_ARGS__) || ((closing)->graph->failed = true)))
@@ -90,6 +114,8 @@ bs_id bs_closing_cover(bs_closing *closing, bs_id newest);
 bs_id bs_closing_append(bs_closing *closing, bs_node node);
 bs_id bs_closing_constant(bs_closing *closing, double value);
 bs_id bs_closing_apply(bs_closing *closing, unsigned op, bs_id a, bs_id b);
+/* Gives a variable its node, and returns that. */
+bs_id bs_closing_add_variable(bs_closing *closing, bs_variable variable);
 void bs_closing_redirect(bs_closing *closing, bs_id from, bs_id to);
 /* Makes the readers of `id` read a new variable, with a residual that ties it to the old value. */
 void bs_closing_cut(bs_closing *closing, bs_id id);
@@ -134,22 +160,21 @@ bs_slopes bs_survey_slopes(const bs_closing *closing, bs_id id, unsigned point);
 /* Between 1 and 2, and the same for the same key. */
 double bs_arbitrary(uint64_t key);
 
-typedef bool bs_node_test(const bs_closing *closing, bs_id id, uint32_t context);
+typedef bool bs_node_test(const bs_closing *closing, bs_id id);
 
 /* Fills `cone` with the nodes that `roots` reach through those that are `inside`, operands first,
  * and marks them. */
-void bs_collect_cone(bs_closing *closing, const bs_id *roots, size_t count, bs_node_test *inside,
-                     uint32_t context);
+void bs_collect_cone(bs_closing *closing, const bs_id *roots, size_t count, bs_node_test *inside);
 
 static inline bool bs_is_marked(const bs_closing *closing, bs_id id) {
     return closing->facts.items[id].stamp == closing->stamp;
 }
 
 bool bs_is_in_component(const bs_closing *closing, bs_id id, uint32_t component);
-/* For the cone of one root: sets each adjoint, and in `local` the root's bs_degree in the node. */
-void bs_sweep_cone(bs_closing *closing, unsigned point);
-/* Collects and sweeps the cone of one of a knot's residuals, within the knot. */
-void bs_sweep_residual(bs_closing *closing, const bs_knot *knot, size_t row);
+bool bs_is_in_knot(const bs_closing *closing, bs_id id);
+/* Collects the cone of one root. Sets each adjoint, and in `local` the root's bs_degree in the
+ * node. */
+void bs_sweep_cone(bs_closing *closing, bs_id root, bs_node_test *inside, unsigned point);
 
 /* ---- The stages, in their order ---- */
 

@@ -45,9 +45,9 @@ bs_status bs_find_components(bs_closing *closing, bs_edges edges) {
 }
 
 bool bs_is_cyclic(const bs_closing *closing, size_t component, bs_edges edges) {
-    const uint32_t *starts = closing->starts.items + component;
-    if (starts[1] - starts[0] > 1) return true;
-    bs_id id = closing->order.items[starts[0]];
+    bs_id_list members = bs_members_of(closing, component);
+    if (members.count > 1) return true;
+    bs_id id = members.items[0];
     size_t count = 0;
     const bs_id *next = edges_of(closing, id, edges, &count);
     return count == 1 && next[0] == id;
@@ -56,40 +56,37 @@ bool bs_is_cyclic(const bs_closing *closing, size_t component, bs_edges edges) {
 static uint8_t level_within(const bs_closing *closing, bs_id id) {
     const bs_node *node = bs_node_at(closing, id);
     if (node->op == BS_OP_HOLD || node->op == BS_OP_SAMPLE) return BS_LEVEL_DISCRETE;
-    if (node->op == BS_OP_RATE || node->op < BS_OP_CALL) return node->level;
+    if (node->op == BS_OP_RATE || bs_has_trait(node->op, BS_IS_LEAF)) return node->level;
     uint8_t level = node->op == BS_OP_CALL ? BS_LEVEL_DISCRETE : BS_LEVEL_CONSTANT;
-    size_t count = 0;
-    const bs_id *operands = bs_node_operands(node, closing->graph->arguments.items, &count);
-    for (size_t k = 0; k < count; k++)
-        if (!bs_is_in_component(closing, operands[k], bs_fact_of(closing, id)->component) &&
-            bs_node_at(closing, operands[k])->level > level)
-            level = bs_node_at(closing, operands[k])->level;
+    bs_id_list operands = bs_operands_of(closing, id);
+    for (size_t k = 0; k < operands.count; k++)
+        if (!bs_is_in_component(closing, operands.items[k], bs_fact_of(closing, id)->component) &&
+            bs_node_at(closing, operands.items[k])->level > level)
+            level = bs_node_at(closing, operands.items[k])->level;
     return level;
 }
 
 void bs_set_levels(bs_closing *closing) {
-    const bs_id *order = closing->order.items;
     for (size_t component = 0; component + 1 < closing->starts.count; component++) {
-        uint32_t first = closing->starts.items[component];
-        uint32_t end = closing->starts.items[component + 1];
+        bs_id_list members = bs_members_of(closing, component);
         uint8_t level = BS_LEVEL_CONSTANT;
-        for (uint32_t k = first; k < end; k++) {
-            uint8_t own = level_within(closing, order[k]);
+        for (size_t k = 0; k < members.count; k++) {
+            uint8_t own = level_within(closing, members.items[k]);
             if (own > level) level = own;
         }
-        for (uint32_t k = first; k < end; k++) bs_node_at(closing, order[k])->level = level;
+        for (size_t k = 0; k < members.count; k++)
+            bs_node_at(closing, members.items[k])->level = level;
     }
 }
 
 /* Lists the blocks that made the nodes of a component, but for composites, which only wire. */
-static void append_blocks(bs_closing *closing, size_t component) {
+static void append_blocks(bs_closing *closing, bs_id_list members) {
     const bs_model *model = closing->model;
     bool *involved = BS_NEW(&closing->scratch, bool, model->instances.count);
     if (!involved) return;
     size_t count = 0, shown = 0;
-    for (uint32_t k = closing->starts.items[component]; k < closing->starts.items[component + 1];
-         k++) {
-        bs_id id = closing->order.items[k];
+    for (size_t k = 0; k < members.count; k++) {
+        bs_id id = members.items[k];
         if (bs_node_at(closing, id)->op == BS_OP_WIRE) continue;
         uint32_t block = closing->graph->blocks[id];
         count += !involved[block];
@@ -103,9 +100,9 @@ static void append_blocks(bs_closing *closing, size_t component) {
 }
 
 bs_status bs_check_cycle(bs_closing *closing, size_t component) {
-    for (uint32_t k = closing->starts.items[component]; k < closing->starts.items[component + 1];
-         k++) {
-        bs_id id = closing->order.items[k];
+    bs_id_list members = bs_members_of(closing, component);
+    for (size_t k = 0; k < members.count; k++) {
+        bs_id id = members.items[k];
         unsigned op = bs_node_at(closing, id)->op;
         if (op != BS_OP_SAMPLE && op != BS_OP_RATE) continue;
         uint32_t block = closing->graph->blocks[id];
@@ -115,7 +112,7 @@ bs_status bs_check_cycle(bs_closing *closing, size_t component) {
                        : "%s needs the rate of a signal in its own algebraic loop, which raises "
                          "the index: ",
                    bs_block_path(closing->model, block).text);
-        append_blocks(closing, component);
+        append_blocks(closing, members);
         bs_error_append(closing->error, "; put %s in the cycle",
                         op == BS_OP_SAMPLE ? "a unit_delay" : "a lag or an integrator");
         return BS_INVALID;

@@ -27,8 +27,7 @@ typedef struct candidate {
 typedef struct wire_cycle {
     bs_closing *closing;
     uint32_t component;
-    const bs_id *nodes;
-    size_t count;
+    bs_id_list nodes;
     bool discrete, arithmetic;
     member *members; /* [count + 1] by each fact's `local` */
     bs_id *users;
@@ -42,18 +41,13 @@ static member *member_of(const wire_cycle *cycle, bs_id id) {
     return &cycle->members[bs_fact_of(cycle->closing, id)->local];
 }
 
-static const bs_id *operands_of(const bs_closing *closing, bs_id id, size_t *count) {
-    return bs_node_operands(bs_node_at(closing, id), closing->graph->arguments.items, count);
-}
-
 /* The first pass counts the edges, and the second files each under its operand. */
 static void visit_edges(wire_cycle *cycle, bool filing) {
-    for (size_t k = 0; k < cycle->count; k++) {
-        size_t count = 0;
-        const bs_id *operands = operands_of(cycle->closing, cycle->nodes[k], &count);
-        while (count--) {
-            member *operand = member_of(cycle, operands[count]);
-            if (operand && filing) cycle->users[--operand->first_user] = cycle->nodes[k];
+    for (size_t k = 0; k < cycle->nodes.count; k++) {
+        bs_id_list operands = bs_operands_of(cycle->closing, cycle->nodes.items[k]);
+        while (operands.count--) {
+            member *operand = member_of(cycle, operands.items[operands.count]);
+            if (operand && filing) cycle->users[--operand->first_user] = cycle->nodes.items[k];
             if (!operand || filing) continue;
             operand->users++;
             cycle->members[k].operands++;
@@ -62,18 +56,18 @@ static void visit_edges(wire_cycle *cycle, bool filing) {
 }
 
 static bool link_members(wire_cycle *cycle) {
-    cycle->members = calloc(cycle->count + 1, sizeof(member));
-    cycle->candidates = calloc(cycle->count + 1, sizeof(candidate));
+    cycle->members = calloc(cycle->nodes.count + 1, sizeof(member));
+    cycle->candidates = calloc(cycle->nodes.count + 1, sizeof(candidate));
     if (!cycle->members || !cycle->candidates) return false;
-    for (uint32_t k = 0; k < cycle->count; k++) {
-        unsigned op = bs_node_at(cycle->closing, cycle->nodes[k])->op;
-        bs_fact_of(cycle->closing, cycle->nodes[k])->local = k;
+    for (uint32_t k = 0; k < cycle->nodes.count; k++) {
+        unsigned op = bs_node_at(cycle->closing, cycle->nodes.items[k])->op;
+        bs_fact_of(cycle->closing, cycle->nodes.items[k])->local = k;
         cycle->arithmetic |=
             !is_logic(op) && op != BS_OP_WIRE && !bs_has_trait(op, BS_IS_CHOICE | BS_IS_EXTREME);
     }
     visit_edges(cycle, false);
     uint32_t total = 0;
-    for (size_t k = 0; k <= cycle->count; k++)
+    for (size_t k = 0; k <= cycle->nodes.count; k++)
         cycle->members[k].first_user = total += cycle->members[k].users;
     cycle->users = calloc((size_t)total + 1, sizeof(bs_id));
     if (cycle->users) visit_edges(cycle, true);
@@ -104,8 +98,8 @@ static int compare_candidates(const void *left, const void *right) {
 static size_t list_candidates(wire_cycle *cycle) {
     const bs_closing *closing = cycle->closing;
     size_t count = 0;
-    for (size_t k = 0; k < cycle->count; k++) {
-        bs_id id = cycle->nodes[k];
+    for (size_t k = 0; k < cycle->nodes.count; k++) {
+        bs_id id = cycle->nodes.items[k];
         unsigned op = bs_node_at(closing, id)->op;
         if (op == BS_OP_CALL || op == BS_OP_RESULT) continue;
         cycle->candidates[count++] = (candidate){id, rank_of(cycle, id), cycle->members[k].users};
@@ -129,11 +123,10 @@ static void peel(wire_cycle *cycle, bs_id first) {
         const member *own = member_of(cycle, id);
         for (uint32_t k = own->first_user; k < own[1].first_user; k++)
             if (--member_of(cycle, cycle->users[k])->operands == 0) drop(cycle, cycle->users[k]);
-        size_t count = 0;
-        const bs_id *operands = operands_of(cycle->closing, id, &count);
-        while (count--) {
-            member *operand = member_of(cycle, operands[count]);
-            if (operand && --operand->users == 0) drop(cycle, operands[count]);
+        bs_id_list operands = bs_operands_of(cycle->closing, id);
+        while (operands.count--) {
+            member *operand = member_of(cycle, operands.items[operands.count]);
+            if (operand && --operand->users == 0) drop(cycle, operands.items[operands.count]);
         }
     }
 }
@@ -170,10 +163,8 @@ static void choose_cuts(wire_cycle *cycle, size_t count) {
 }
 
 static void cut_cycle(bs_closing *closing, uint32_t component) {
-    const uint32_t *starts = closing->starts.items + component;
-    wire_cycle cycle = {closing, component, closing->order.items + starts[0], starts[1] - starts[0],
-                        .arithmetic = false};
-    cycle.discrete = bs_node_at(closing, cycle.nodes[0])->level <= BS_LEVEL_DISCRETE;
+    wire_cycle cycle = {closing, component, .nodes = bs_members_of(closing, component)};
+    cycle.discrete = bs_node_at(closing, cycle.nodes.items[0])->level <= BS_LEVEL_DISCRETE;
     if (!link_members(&cycle)) closing->graph->failed = true;
     size_t count = closing->graph->failed ? 0 : list_candidates(&cycle);
     choose_cuts(&cycle, count);
@@ -194,10 +185,10 @@ static bs_status latch_switches(bs_closing *closing) {
     BS_TRY(bs_find_components(closing, BS_EDGES_PLAIN));
     for (size_t component = 0; component + 1 < closing->starts.count; component++) {
         if (!bs_is_cyclic(closing, component, BS_EDGES_PLAIN)) continue;
-        for (uint32_t k = closing->starts.items[component];
-             k < closing->starts.items[component + 1]; k++)
-            if (bs_node_at(closing, closing->order.items[k])->op == BS_OP_HOLD)
-                bs_closing_latch(closing, closing->order.items[k]);
+        bs_id_list members = bs_members_of(closing, component);
+        for (size_t k = 0; k < members.count; k++)
+            if (bs_node_at(closing, members.items[k])->op == BS_OP_HOLD)
+                bs_closing_latch(closing, members.items[k]);
     }
     return bs_closing_status(closing);
 }
@@ -219,11 +210,11 @@ static void respond(const bs_closing *closing, bs_id id, response *responses, si
     }
     bs_slopes slopes = bs_survey_slopes(closing, id, BS_POINT_START);
     bool opaque = node->op == BS_OP_CALL || node->op == BS_OP_RESULT;
-    size_t count = 0;
-    const bs_id *operands = operands_of(closing, id, &count);
-    for (size_t k = 0; k < count; k++) {
-        if (operands[k] >= known || responses[operands[k]].cycle != own->cycle) continue;
-        const response *operand = &responses[operands[k]];
+    bs_id_list operands = bs_operands_of(closing, id);
+    for (size_t k = 0; k < operands.count; k++) {
+        if (operands.items[k] >= known || responses[operands.items[k]].cycle != own->cycle)
+            continue;
+        const response *operand = &responses[operands.items[k]];
         own->gain += (opaque || !isfinite(slopes.by[k]) ? 1 : slopes.by[k]) * operand->gain;
         own->width =
             own->width + operand->width > WIDEST_ROW ? WIDEST_ROW + 1 : own->width + operand->width;
@@ -232,10 +223,9 @@ static void respond(const bs_closing *closing, bs_id id, response *responses, si
 
 static void count_users(const bs_closing *closing, response *responses, size_t known) {
     for (bs_id id = 0; id < known; id++) {
-        size_t count = 0;
-        const bs_id *operands = operands_of(closing, id, &count);
-        while (responses[id].cycle && count--) {
-            bs_id source = bs_closing_source(closing, operands[count]);
+        bs_id_list operands = bs_operands_of(closing, id);
+        while (responses[id].cycle && operands.count--) {
+            bs_id source = bs_closing_source(closing, operands.items[operands.count]);
             if (source < known && bs_node_at(closing, id)->op != BS_OP_WIRE)
                 responses[source].users++;
         }
@@ -269,9 +259,9 @@ static bs_status cut_cycles(bs_closing *closing, response *responses, size_t kno
     bs_set_levels(closing);
     for (uint32_t component = 0; component + 1 < closing->starts.count; component++) {
         if (!bs_is_cyclic(closing, component, BS_EDGES_BETWEEN_EVENTS)) continue;
-        for (uint32_t k = closing->starts.items[component];
-             k < closing->starts.items[component + 1]; k++)
-            responses[closing->order.items[k]].cycle = component + 1;
+        bs_id_list members = bs_members_of(closing, component);
+        for (size_t k = 0; k < members.count; k++)
+            responses[members.items[k]].cycle = component + 1;
         cut_cycle(closing, component);
         BS_TRY(bs_closing_status(closing));
     }

@@ -16,7 +16,7 @@ static bs_id adopt(bs_closing *closing, bs_id newest) {
     for (bs_id id = (bs_id)first; id < closing->facts.count; id++) {
         const bs_node *node = bs_node_at(closing, id);
         for (unsigned k = 0; k < bs_operand_count(node->op); k++)
-            if (bs_is_in_component(closing, node->operands[k], closing->component))
+            if (bs_is_in_knot(closing, node->operands[k]))
                 bs_fact_of(closing, id)->component = closing->component;
         bs_survey_node(closing, id, BS_POINT_START);
     }
@@ -33,6 +33,13 @@ bs_id bs_closing_constant(bs_closing *closing, double value) {
 
 bs_id bs_closing_apply(bs_closing *closing, unsigned op, bs_id a, bs_id b) {
     return adopt(closing, bs_graph_apply(closing->graph, op, a, b, 0));
+}
+
+bs_id bs_closing_add_variable(bs_closing *closing, bs_variable variable) {
+    bs_node node = {.op = BS_OP_UNKNOWN, .a = (uint32_t)closing->variables.count};
+    variable.node = bs_closing_cover(closing, bs_graph_append(closing->graph, node));
+    BS_NOTE(closing, closing->variables, variable);
+    return variable.node;
 }
 
 void bs_closing_redirect(bs_closing *closing, bs_id from, bs_id to) {

@@ -10,14 +10,7 @@ enum { HUB_WIDTH = 64, HUB_USERS = 16 };
 /* Scales a column so that any other makes a better pivot. */
 #define LAST_RESORT 1e-100
 
-void bs_sweep_residual(bs_closing *closing, const bs_knot *knot, size_t row) {
-    bs_id root = closing->residuals.items[knot->residuals.items[row]].node;
-    bs_collect_cone(closing, &root, 1, bs_is_in_component, knot->component);
-    bs_sweep_cone(closing, BS_POINT_START);
-}
-
-static bool is_continuous(const bs_closing *closing, bs_id id, uint32_t unused) {
-    (void)unused;
+static bool is_continuous(const bs_closing *closing, bs_id id) {
     return bs_node_at(closing, id)->level == BS_LEVEL_CONTINUOUS;
 }
 
@@ -25,8 +18,7 @@ static bool is_continuous(const bs_closing *closing, bs_id id, uint32_t unused) 
  * pivot only where nothing else is left. */
 static void add_state_slope(bs_closing *closing, bs_id root, unsigned point, uint32_t column,
                             bs_echelon *echelon) {
-    bs_collect_cone(closing, &root, 1, is_continuous, 0);
-    bs_sweep_cone(closing, point);
+    bs_sweep_cone(closing, root, is_continuous, point);
     echelon->work += closing->cone.count;
     for (size_t k = 0; k < closing->cone.count; k++) {
         const bs_node *node = bs_node_at(closing, closing->cone.items[k]);
@@ -38,10 +30,8 @@ static void add_state_slope(bs_closing *closing, bs_id root, unsigned point, uin
 
 /* False, with nothing added, unless the coefficients hold everywhere: at the start, only constant
  * ones do. */
-static bool add_coefficients(bs_closing *closing, const bs_knot *knot, bs_id root, unsigned point,
-                             bs_echelon *echelon) {
-    bs_collect_cone(closing, &root, 1, bs_is_in_component, knot->component);
-    bs_sweep_cone(closing, point);
+static bool add_coefficients(bs_closing *closing, bs_id root, unsigned point, bs_echelon *echelon) {
+    bs_sweep_cone(closing, root, bs_is_in_knot, point);
     echelon->work += closing->cone.count;
     for (int adding = 0; adding < 2; adding++)
         for (size_t k = 0; k < closing->cone.count; k++) {
@@ -65,8 +55,8 @@ static uint32_t find_dependent_row(bs_closing *closing, const bs_knot *knot, uns
     bool made = bs_echelon_init(&echelon, (size_t)size + 1);
     for (uint32_t row = 0; made && row < size && found == BS_NONE && echelon.work < WORK_BUDGET;
          row++) {
-        bs_id root = closing->residuals.items[knot->residuals.items[row]].node;
-        if (!add_coefficients(closing, knot, root, point, &echelon)) continue;
+        bs_id root = bs_knot_residual(closing, knot, row)->node;
+        if (!add_coefficients(closing, root, point, &echelon)) continue;
         if (states) add_state_slope(closing, root, point, size, &echelon);
         if (bs_echelon_finish_row(&echelon, row) == (states ? size : BS_NONE)) found = row;
     }
@@ -87,22 +77,20 @@ static uint32_t find_constraint(bs_closing *closing, const bs_knot *knot) {
 bs_status bs_check_index(bs_closing *closing, const bs_knot *knot) {
     size_t size = knot->variables.count;
     if (size == 1 || !closing->system->states.count) return BS_OK;
-    for (uint32_t k = 0; k < size; k++)
-        closing->variables.items[knot->variables.items[k]].place = k;
+    for (uint32_t k = 0; k < size; k++) bs_knot_variable(closing, knot, k)->place = k;
     uint32_t row = find_constraint(closing, knot);
     if (row == BS_NONE || closing->graph->failed) return bs_closing_status(closing);
 
     const bs_model *model = closing->model;
-    const bs_residual_info *residual = &closing->residuals.items[knot->residuals.items[row]];
+    const bs_residual_info *residual = bs_knot_residual(closing, knot, row);
     bs_invalid(closing->error, bs_block_place(model, residual->block),
                "%s: the equations have an index above 1: in a combination of ",
                bs_block_path(model, residual->block).text);
     bs_append_residual(closing->error, model, residual);
     bs_error_append(closing->error, " with others of its loop, ");
     for (size_t k = 0; k < size && bs_append_separator(closing->error, k, size); k++)
-        bs_error_append(
-            closing->error, "%s",
-            bs_label_path(model, closing->variables.items[knot->variables.items[k]].label).text);
+        bs_error_append(closing->error, "%s",
+                        bs_label_path(model, bs_knot_variable(closing, knot, k)->label).text);
     bs_error_append(closing->error, " cancel out, which leaves a constraint on the states; choose "
                                     "states that are independent");
     return BS_INVALID;
@@ -123,34 +111,30 @@ static void cut_hub(bs_closing *closing, bs_knot *knot, bs_id id) {
 /* In `local`. A wire passes its own users on. */
 static void count_uses(bs_closing *closing, bs_id id) {
     const bs_node *node = bs_node_at(closing, id);
-    size_t count = 0;
-    const bs_id *operands = bs_node_operands(node, closing->graph->arguments.items, &count);
-    while (count--)
-        if (bs_is_marked(closing, operands[count]))
-            bs_fact_of(closing, operands[count])->local +=
+    bs_id_list operands = bs_operands_of(closing, id);
+    while (operands.count--)
+        if (bs_is_marked(closing, operands.items[operands.count]))
+            bs_fact_of(closing, operands.items[operands.count])->local +=
                 node->op == BS_OP_WIRE ? bs_fact_of(closing, id)->local : 1;
 }
 
 /* At least how many variables a node varies with, from its operands' in `adjoint`. */
 static double width_of(const bs_closing *closing, bs_id id) {
     const bs_node *node = bs_node_at(closing, id);
-    size_t count = 0;
-    const bs_id *operands = bs_node_operands(node, closing->graph->arguments.items, &count);
+    bs_id_list operands = bs_operands_of(closing, id);
     double width = node->op == BS_OP_UNKNOWN;
-    while (count-- && node->op != BS_OP_HOLD)
-        if (bs_is_marked(closing, operands[count]))
-            width += bs_fact_of(closing, operands[count])->adjoint;
+    while (operands.count-- && node->op != BS_OP_HOLD)
+        if (bs_is_marked(closing, operands.items[operands.count]))
+            width += bs_fact_of(closing, operands.items[operands.count])->adjoint;
     return width;
 }
 
 void bs_cut_hubs(bs_closing *closing, bs_knot *knot) {
     if (knot->variables.count <= HUB_WIDTH) return;
-    bs_id *roots = BS_NEW(&closing->scratch, bs_id, knot->residuals.count);
-    if (!roots) closing->graph->failed = true;
-    if (closing->graph->failed) return;
+    closing->stack.count = 0;
     for (size_t k = 0; k < knot->residuals.count; k++)
-        roots[k] = closing->residuals.items[knot->residuals.items[k]].node;
-    bs_collect_cone(closing, roots, knot->residuals.count, bs_is_in_component, knot->component);
+        BS_NOTE(closing, closing->stack, bs_knot_residual(closing, knot, k)->node);
+    bs_collect_cone(closing, closing->stack.items, closing->stack.count, bs_is_in_knot);
     for (size_t k = 0; k < closing->cone.count; k++)
         bs_fact_of(closing, closing->cone.items[k])->local = 0;
     for (size_t k = closing->cone.count; k--;) count_uses(closing, closing->cone.items[k]);

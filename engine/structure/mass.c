@@ -2,8 +2,6 @@
  * counts as singular. */
 #include "engine/structure/mass.h"
 
-#include <stdlib.h>
-
 /* A matrix that fills in beyond this much work is left to the loop's solver. */
 enum { WORK_BUDGET = 400000000 };
 
@@ -13,18 +11,14 @@ void bs_trace_derivatives(bs_closing *closing, const bool *chosen) {
         uint32_t state =
             node->op == BS_OP_UNKNOWN ? closing->variables.items[node->a].state : BS_NONE;
         bool open = state != BS_NONE && (!chosen || chosen[state]);
-        size_t count = 0;
-        const bs_id *operands = bs_node_operands(node, closing->graph->arguments.items, &count);
-        while (count-- && node->level == BS_LEVEL_CONTINUOUS)
-            open |= bs_fact_of(closing, operands[count])->open;
+        bs_id_list operands = bs_operands_of(closing, closing->order.items[k]);
+        while (operands.count-- && node->level == BS_LEVEL_CONTINUOUS)
+            open |= bs_fact_of(closing, operands.items[operands.count])->open;
         bs_fact_of(closing, closing->order.items[k])->open = open;
     }
 }
 
-bool bs_is_open(const bs_closing *closing, bs_id id, uint32_t unused) {
-    (void)unused;
-    return bs_fact_of(closing, id)->open;
-}
+bool bs_is_open(const bs_closing *closing, bs_id id) { return bs_fact_of(closing, id)->open; }
 
 static bs_id copy_of(const bs_closing *closing, bs_id id) {
     return bs_is_marked(closing, id) ? bs_fact_of(closing, id)->local : id;
@@ -52,10 +46,10 @@ static bs_id copy_node(bs_closing *closing, bs_node node) {
 
 void bs_replace_derivatives(bs_closing *closing, size_t count,
                             bs_id (*replace)(void *data, uint32_t variable), void *data) {
-    bs_ids roots = {0};
-    for (size_t k = 0; k < count; k++) BS_NOTE(closing, roots, closing->residuals.items[k].node);
-    bs_collect_cone(closing, roots.items, roots.count, bs_is_open, 0);
-    free(roots.items);
+    closing->stack.count = 0;
+    for (size_t k = 0; k < count; k++)
+        BS_NOTE(closing, closing->stack, closing->residuals.items[k].node);
+    bs_collect_cone(closing, closing->stack.items, closing->stack.count, bs_is_open);
     for (size_t k = 0; k < closing->cone.count; k++) {
         bs_id id = closing->cone.items[k];
         bs_node node = *bs_node_at(closing, id);
@@ -78,8 +72,7 @@ static bool cone_is_transparent(const bs_closing *closing) {
 
 /* Derivatives that pass through what cannot be differentiated here are each taken to be fixed. */
 static void add_residual(bs_closing *closing, bs_echelon *form, uint32_t residual, unsigned point) {
-    bs_collect_cone(closing, &closing->residuals.items[residual].node, 1, bs_is_open, 0);
-    bs_sweep_cone(closing, point);
+    bs_sweep_cone(closing, closing->residuals.items[residual].node, bs_is_open, point);
     form->work += closing->cone.count;
     bool transparent = cone_is_transparent(closing);
     for (size_t k = 0; k < closing->cone.count; k++) {
@@ -100,24 +93,13 @@ static bs_status add_point(bs_closing *closing, bs_mass *mass, unsigned point) {
     if (!may_be_singular(mass)) return BS_OK;
     BS_TRY(bs_survey(closing, point));
     bs_trace_derivatives(closing, NULL);
-    for (uint32_t k = 0; k < closing->residuals.count && may_be_singular(mass); k++) {
+    for (uint32_t k = 0; k < closing->residuals.count && may_be_singular(mass); k++)
         add_residual(closing, &mass->form, k, point);
-    }
     return bs_closing_status(closing);
 }
 
-static bool is_constant(const bs_closing *closing, bs_id id, uint32_t unused) {
-    (void)unused;
+static bool is_constant(const bs_closing *closing, bs_id id) {
     return !bs_fact_of(closing, id)->open;
-}
-
-static void fix_parameters_in(bs_closing *closing, const bs_ids *factors) {
-    bs_collect_cone(closing, factors->items, factors->count, is_constant, 0);
-    for (size_t k = 0; k < closing->cone.count; k++) {
-        const bs_node *node = bs_node_at(closing, closing->cone.items[k]);
-        if (node->op == BS_OP_PARAMETER)
-            closing->system->parameters.items[node->a].structural = true;
-    }
 }
 
 /* Where other parameter values would give another null space, runs may not change them. */
@@ -127,16 +109,21 @@ static bs_status fix_parameters(bs_closing *closing, bs_mass *mass) {
     if (mass->form.rows.count == rank) return BS_OK;
     while (mass->form.rows.count > rank)
         mass->form.row_of[mass->form.rows.items[--mass->form.rows.count].pivot] = BS_NONE;
-    bs_ids factors = {0};
+    bs_ids *factors = &closing->stack;
+    factors->count = 0;
     for (bs_id id = 0; id < closing->facts.count; id++) {
         const bs_node *node = bs_node_at(closing, id);
         if (!bs_fact_of(closing, id)->open || node->op == BS_ADD || node->op == BS_SUBTRACT)
             continue;
         for (unsigned k = 0; k < bs_operand_count(node->op); k++)
-            BS_NOTE(closing, factors, node->operands[k]);
+            BS_NOTE(closing, *factors, node->operands[k]);
     }
-    fix_parameters_in(closing, &factors);
-    free(factors.items);
+    bs_collect_cone(closing, factors->items, factors->count, is_constant);
+    for (size_t k = 0; k < closing->cone.count; k++) {
+        const bs_node *node = bs_node_at(closing, closing->cone.items[k]);
+        if (node->op == BS_OP_PARAMETER)
+            closing->system->parameters.items[node->a].structural = true;
+    }
     return bs_closing_status(closing);
 }
 
@@ -159,9 +146,8 @@ static void weigh_states(bs_closing *closing, uint8_t *merits) {
     memset(merits, UNCONSTRAINED, closing->system->states.count);
     for (size_t k = 0; k < closing->residuals.count; k++) {
         bs_id root = closing->residuals.items[k].node;
-        bs_collect_cone(closing, &root, 1, bs_is_open(closing, root, 0) ? bs_is_open : is_constant,
-                        0);
-        bs_sweep_cone(closing, BS_POINT_GENERIC);
+        bs_sweep_cone(closing, root, bs_is_open(closing, root) ? bs_is_open : is_constant,
+                      BS_POINT_GENERIC);
         for (size_t j = 0; j < closing->cone.count; j++) {
             const bs_node *node = bs_node_at(closing, closing->cone.items[j]);
             const bs_fact *fact = bs_fact_of(closing, closing->cone.items[j]);

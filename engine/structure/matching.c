@@ -140,11 +140,9 @@ static size_t mark_undetermined(bs_closing *closing, bool *loose) {
             const bs_node *node = bs_node_at(closing, closing->order.items[k]);
             uint32_t *tainted = &bs_fact_of(closing, closing->order.items[k])->local;
             *tainted = node->op == BS_OP_UNKNOWN && loose[node->a];
-            size_t operand = 0;
-            const bs_id *operands =
-                bs_node_operands(node, closing->graph->arguments.items, &operand);
-            while (operand-- && node->op != BS_OP_HOLD)
-                *tainted |= bs_fact_of(closing, operands[operand])->local;
+            bs_id_list operands = bs_operands_of(closing, closing->order.items[k]);
+            while (operands.count-- && node->op != BS_OP_HOLD)
+                *tainted |= bs_fact_of(closing, operands.items[operands.count])->local;
         }
         for (size_t k = 0; k < closing->variables.count; k++) {
             if (loose[k]) continue;

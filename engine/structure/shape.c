@@ -88,11 +88,11 @@ static void copy_residuals(loop_copier *copier) {
     const bs_knot *knot = copier->knot;
     bs_loop_shape *shape = &copier->shape;
     for (uint32_t k = 0; k < shape->size; k++) {
-        bs_fact_of(closing, closing->variables.items[knot->variables.items[k]].node)->local =
+        bs_fact_of(closing, bs_knot_variable(closing, knot, k)->node)->local =
             bs_graph_append(&shape->graph, (bs_node){.op = BS_OP_UNKNOWN, .a = k});
-        shape->roots[k] = closing->residuals.items[knot->residuals.items[k]].node;
+        shape->roots[k] = bs_knot_residual(closing, knot, k)->node;
     }
-    bs_collect_cone(closing, shape->roots, shape->size, bs_is_in_component, knot->component);
+    bs_collect_cone(closing, shape->roots, shape->size, bs_is_in_knot);
     for (size_t k = 0; k < closing->cone.count && !closing->graph->failed; k++) {
         bs_id copy = copy_node(copier, closing->cone.items[k]);
         bs_fact_of(closing, closing->cone.items[k])->local = copy;
@@ -185,14 +185,14 @@ static bs_id usable_guess(bs_closing *closing, bs_id guess) {
 
 static void add_unknown(bs_closing *closing, const bs_knot *knot, size_t k, bs_id result) {
     bs_system *system = closing->system;
-    bs_variable variable = closing->variables.items[knot->variables.items[k]];
+    bs_variable variable = *bs_knot_variable(closing, knot, k);
     closing->graph->block = variable.label.block;
     bs_id solved = bs_closing_append(
         closing, (bs_node){.op = BS_OP_SOLVED, .a = result, .b = (uint32_t)system->unknowns.count});
     bs_closing_redirect(closing, variable.node, solved);
     bs_id guess = usable_guess(closing, variable.guess);
     BS_NOTE(closing, system->unknowns, (bs_unknown_info){variable.label, solved, guess});
-    BS_NOTE(closing, system->residuals, closing->residuals.items[knot->residuals.items[k]]);
+    BS_NOTE(closing, system->residuals, *bs_knot_residual(closing, knot, k));
     BS_NOTE(closing, closing->implicit->rate_of, variable.state);
 }
 
@@ -210,13 +210,12 @@ static void add_call(loop_copier *copier, bs_loop *loop) {
     bs_closing *closing = copier->closing;
     const bs_knot *knot = copier->knot;
     const bs_loop_shape *shape = &closing->implicit->shapes.items[loop->shape];
-    const bs_variable *variables = closing->variables.items;
-    uint32_t block = closing->graph->block = variables[knot->variables.items[0]].label.block;
+    uint32_t block = closing->graph->block = bs_knot_variable(closing, knot, 0)->label.block;
     bs_ids *arguments = &copier->varying;
     for (size_t k = 0; k < copier->steady.count; k++)
         BS_NOTE(closing, *arguments, copier->steady.items[k]);
     for (size_t k = 0; k < shape->size; k++) {
-        bs_id guess = usable_guess(closing, variables[knot->variables.items[k]].guess);
+        bs_id guess = usable_guess(closing, bs_knot_variable(closing, knot, k)->guess);
         BS_NOTE(closing, *arguments, guess);
     }
     bs_id time = shape->varying_count ? bs_closing_append(closing, (bs_node){.op = BS_OP_TIME})

@@ -75,26 +75,22 @@ static bs_id new_derivative(void *data, uint32_t variable) {
     return own->new_derivative;
 }
 
-static void demote_with_derivative(state_reduction *reduction, size_t index) {
+/* Where states are combined, the variable of the derivative becomes that of the value. Otherwise
+ * the derivative stays a variable, beside a new one. */
+static void demote(state_reduction *reduction, size_t index, bool combining) {
     bs_closing *closing = reduction->closing;
     change *own = &reduction->changes[index];
     const bs_state_info *state = state_at(reduction, index);
+    bs_variable variable = {state->label, 0, state->start, BS_NONE, .residual = BS_NONE};
     closing->graph->block = state->label.block;
-    bs_node node = {.op = BS_OP_UNKNOWN, .a = (uint32_t)closing->variables.count};
-    own->value = bs_closing_cover(closing, bs_graph_append(closing->graph, node));
-    BS_NOTE(closing, closing->variables,
-            (bs_variable){state->label, own->value, state->start, BS_NONE, BS_NONE,
-                          .rate = own->old_derivative});
-}
-
-static void demote(state_reduction *reduction, size_t index) {
-    bs_closing *closing = reduction->closing;
-    change *own = &reduction->changes[index];
-    const bs_state_info *state = state_at(reduction, index);
-    closing->graph->block = state->label.block;
-    own->value = bs_closing_append(closing, (bs_node){.op = BS_OP_UNKNOWN, .a = own->variable});
-    closing->variables.items[own->variable] =
-        (bs_variable){state->label, own->value, state->start, BS_NONE, BS_NONE, .preference = 0};
+    if (!combining) {
+        variable.rate = own->old_derivative;
+        own->value = bs_closing_add_variable(closing, variable);
+        return;
+    }
+    own->value = variable.node =
+        bs_closing_append(closing, (bs_node){.op = BS_OP_UNKNOWN, .a = own->variable});
+    closing->variables.items[own->variable] = variable;
     bs_closing_redirect(closing, own->old_derivative,
                         bs_closing_append(closing, (bs_node){.op = BS_OP_RATE, .a = own->value}));
 }
@@ -284,8 +280,7 @@ static bs_status change_states(bs_closing *closing, const bs_mass *mass, bool co
         bs_replace_derivatives(closing, closing->residuals.count, new_derivative, &reduction);
     }
     for (size_t k = 0; k < count; k++)
-        if (reduction.changes[k].role == DEMOTED)
-            (combining ? demote : demote_with_derivative)(&reduction, k);
+        if (reduction.changes[k].role == DEMOTED) demote(&reduction, k, combining);
     for (uint32_t k = 0; k < count; k++)
         if (reduction.changes[k].role == COMBINED) combine(&reduction, k);
     BS_TRY(bs_closing_status(closing));

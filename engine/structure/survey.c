@@ -79,9 +79,9 @@ void bs_survey_node(bs_closing *closing, bs_id id, unsigned point) {
     if (point != BS_POINT_START && node->level > BS_LEVEL_PARAMETER && !isfinite(fact->value))
         fact->value = modest(node->op, 0, point);
     fact->open = node->op == BS_OP_UNKNOWN;
-    size_t count = 0;
-    const bs_id *operands = bs_node_operands(node, closing->graph->arguments.items, &count);
-    for (size_t k = 0; k < count; k++) fact->open |= bs_fact_of(closing, operands[k])->open;
+    bs_id_list operands = bs_operands_of(closing, id);
+    for (size_t k = 0; k < operands.count; k++)
+        fact->open |= bs_fact_of(closing, operands.items[k])->open;
 }
 
 bs_status bs_survey(bs_closing *closing, unsigned point) {
@@ -103,7 +103,7 @@ bs_slopes bs_survey_slopes(const bs_closing *closing, bs_id id, unsigned point) 
     if (!bs_has_partials(node->op)) return slopes;
     unsigned count = bs_operand_count(node->op), first = bs_has_trait(node->op, BS_IS_CHOICE);
     if (point == BS_POINT_SUMS && !bs_has_trait(node->op, BS_IS_SUM) &&
-        bs_is_in_component(closing, id, closing->component)) {
+        bs_is_in_knot(closing, id)) {
         for (unsigned k = first; k < count; k++)
             slopes.by[k] = 2 * (bs_arbitrary(3 * (uint64_t)id + k) - 0.9);
     } else if (bs_has_trait(node->op, BS_IS_CHOICE | BS_IS_EXTREME) && point != BS_POINT_START &&
@@ -122,16 +122,19 @@ bool bs_is_in_component(const bs_closing *closing, bs_id id, uint32_t component)
     return bs_fact_of(closing, id)->component == component;
 }
 
+bool bs_is_in_knot(const bs_closing *closing, bs_id id) {
+    return bs_is_in_component(closing, id, closing->component);
+}
+
 typedef struct cone_walk {
     bs_closing *closing;
     bs_node_test *inside;
-    uint32_t context;
 } cone_walk;
 
 static inline bool enter(void *data, bs_id id, bs_stop *stop) {
     const cone_walk *walk = data;
     bs_closing *closing = walk->closing;
-    if (bs_is_marked(closing, id) || !walk->inside(closing, id, walk->context)) return false;
+    if (bs_is_marked(closing, id) || !walk->inside(closing, id)) return false;
     bs_fact_of(closing, id)->stamp = closing->stamp;
     *stop = bs_stop_at(closing->graph->nodes.items, closing->graph->arguments.items, id);
     return true;
@@ -141,12 +144,11 @@ static inline bool leave(void *data, bs_id id) {
     return BS_PUSH(((cone_walk *)data)->closing->cone, id);
 }
 
-void bs_collect_cone(bs_closing *closing, const bs_id *roots, size_t count, bs_node_test *inside,
-                     uint32_t context) {
+void bs_collect_cone(bs_closing *closing, const bs_id *roots, size_t count, bs_node_test *inside) {
     closing->stamp++;
     closing->cone.count = 0;
-    if (!closing->graph->failed && bs_walk(&closing->trail, roots, count, enter, leave,
-                                           &(cone_walk){closing, inside, context}))
+    if (!closing->graph->failed &&
+        bs_walk(&closing->trail, roots, count, enter, leave, &(cone_walk){closing, inside}))
         return;
     closing->graph->failed = true;
     closing->cone.count = 0;
@@ -170,11 +172,10 @@ static void pass_back(bs_closing *closing, bs_id id, unsigned point) {
     const bs_node *node = bs_node_at(closing, id);
     const bs_fact *own = bs_fact_of(closing, id);
     bs_slopes slopes = bs_survey_slopes(closing, id, point);
-    size_t count = 0;
-    const bs_id *operands = bs_node_operands(node, closing->graph->arguments.items, &count);
-    for (size_t k = 0; k < count; k++) {
-        if (!bs_is_marked(closing, operands[k])) continue;
-        bs_fact *fact = bs_fact_of(closing, operands[k]);
+    bs_id_list operands = bs_operands_of(closing, id);
+    for (size_t k = 0; k < operands.count; k++) {
+        if (!bs_is_marked(closing, operands.items[k])) continue;
+        bs_fact *fact = bs_fact_of(closing, operands.items[k]);
         uint32_t how = degree_in(closing, node, k);
         if (own->local > how) how = own->local;
         if (how > fact->local) fact->local = how;
@@ -184,7 +185,8 @@ static void pass_back(bs_closing *closing, bs_id id, unsigned point) {
     }
 }
 
-void bs_sweep_cone(bs_closing *closing, unsigned point) {
+void bs_sweep_cone(bs_closing *closing, bs_id root, bs_node_test *inside, unsigned point) {
+    bs_collect_cone(closing, &root, 1, inside);
     const bs_ids *cone = &closing->cone;
     for (size_t k = 0; k < cone->count; k++) {
         bs_fact *fact = bs_fact_of(closing, cone->items[k]);

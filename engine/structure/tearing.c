@@ -22,6 +22,7 @@ typedef struct entry {
 typedef struct tear_column {
     uint32_t uses;
     uint32_t row; /* that is solved for it, or BS_NONE */
+    bs_id solution;
     bool known, nonlinear, guessed;
     int preference;
     double gain;
@@ -40,7 +41,7 @@ typedef struct tearing_plan {
 } tearing_plan;
 
 static bs_variable *variable_of(const tearing_plan *tearing, size_t column) {
-    return &tearing->closing->variables.items[tearing->knot->variables.items[column]];
+    return bs_knot_variable(tearing->closing, tearing->knot, column);
 }
 
 static bool is_solvable(uint32_t how, double coefficient) {
@@ -101,8 +102,8 @@ static void require_regular(bs_closing *closing, bs_id slope, bs_label label) {
 
 /* The value of a variable that makes a residual 0. The residual must be solvable for it. */
 static bs_id solve_for(bs_closing *closing, const bs_knot *knot, size_t row, bs_variable variable) {
-    const bs_residual_info *residual = &closing->residuals.items[knot->residuals.items[row]];
-    bs_collect_cone(closing, &residual->node, 1, bs_is_in_component, knot->component);
+    const bs_residual_info *residual = bs_knot_residual(closing, knot, row);
+    bs_collect_cone(closing, &residual->node, 1, bs_is_in_knot);
     affine *forms = calloc(closing->cone.count + 1, sizeof *forms), form = {0};
     if (!forms) closing->graph->failed = true;
     closing->graph->block = residual->block;
@@ -137,7 +138,8 @@ static bool read_rows(tearing_plan *tearing) {
     bs_closing *closing = tearing->closing;
     size_t work = 0;
     for (size_t row = 0; row < tearing->size && work < CONE_BUDGET; row++) {
-        bs_sweep_residual(closing, tearing->knot, row);
+        bs_sweep_cone(closing, bs_knot_residual(closing, tearing->knot, row)->node, bs_is_in_knot,
+                      BS_POINT_START);
         work += closing->cone.count;
         bool is_steep = cone_is_steep(closing);
         for (uint32_t k = 0; k < tearing->size; k++) {
@@ -243,19 +245,17 @@ static bool cancels_a_row(const tearing_plan *tearing) {
 static void carry_out(tearing_plan *tearing) {
     bs_closing *closing = tearing->closing;
     bs_knot *knot = tearing->knot;
-    bs_ids solutions = {0};
     for (size_t k = 0; k < tearing->sequence.count; k++) {
         uint32_t index = tearing->sequence.items[k];
-        bs_id solution =
-            solve_for(closing, knot, tearing->columns[index].row, *variable_of(tearing, index));
-        BS_NOTE(closing, solutions, solution);
+        tear_column *column = &tearing->columns[index];
+        column->solution = solve_for(closing, knot, column->row, *variable_of(tearing, index));
     }
-    for (size_t k = 0; k < solutions.count; k++) {
+    for (size_t k = 0; k < tearing->sequence.count; k++) {
         uint32_t index = tearing->sequence.items[k];
-        bs_closing_redirect(closing, variable_of(tearing, index)->node, solutions.items[k]);
+        bs_closing_redirect(closing, variable_of(tearing, index)->node,
+                            tearing->columns[index].solution);
         BS_NOTE(closing, knot->eliminated, knot->variables.items[index]);
     }
-    free(solutions.items);
     knot->variables.count = knot->residuals.count = 0;
     for (size_t k = 0; k < tearing->size; k++) {
         if (tearing->columns[k].row == BS_NONE)
@@ -287,8 +287,8 @@ static void tear_block(bs_closing *closing, bs_knot *knot) {
 }
 
 static void solve_single(bs_closing *closing, bs_knot *knot) {
-    bs_variable variable = closing->variables.items[knot->variables.items[0]];
-    bs_sweep_residual(closing, knot, 0);
+    bs_variable variable = *bs_knot_variable(closing, knot, 0);
+    bs_sweep_cone(closing, bs_knot_residual(closing, knot, 0)->node, bs_is_in_knot, BS_POINT_START);
     const bs_fact *fact = bs_fact_of(closing, variable.node);
     if (!bs_is_marked(closing, variable.node) || !is_solvable(fact->local, fact->adjoint)) return;
     bs_closing_redirect(closing, variable.node, solve_for(closing, knot, 0, variable));

@@ -14,11 +14,8 @@ static bs_id add_variable(bs_closing *closing, const char *prefix, bs_label labe
     label.name = bs_arena_format(&closing->model->arena, "%s(%s)", prefix,
                                  label.name ? label.name : "signal");
     if (!label.name) closing->graph->failed = true;
-    bs_node node = {.op = BS_OP_UNKNOWN, .a = (uint32_t)closing->variables.count};
-    bs_id id = bs_closing_cover(closing, bs_graph_append(closing->graph, node));
-    BS_NOTE(closing, closing->variables,
-            (bs_variable){label, id, 0, BS_NONE, BS_NONE, .preference = 0});
-    return id;
+    return bs_closing_add_variable(closing,
+                                   (bs_variable){label, .state = BS_NONE, .residual = BS_NONE});
 }
 
 static bs_id freeze(void *data, uint32_t index) {
