@@ -19,15 +19,7 @@ typedef struct band {
     double *work;    /* [lower + size + upper + 1] */
 } band;
 
-static void destroy(bs_factors *factors) {
-    band *self = (band *)factors;
-    free(self->order);
-    free(self->slots);
-    free(self->left);
-    free(self->right);
-    free(self->work);
-    free(self);
-}
+static void release(bs_factors *factors) { free(((band *)factors)->order); }
 
 /* Spreads a row of the matrix over `row`, and returns its largest magnitude. */
 BS_INLINE double scatter_row(const band *self, const double *values, size_t i, double *row,
@@ -185,7 +177,7 @@ BS_KERNEL static bool solve(bs_factors *factors, double *vector, const double *w
     return true;
 }
 
-static const bs_factors_type band_type = {"band", false, destroy, NULL, factor, solve};
+static const bs_factors_type band_type = {"band", false, release, NULL, factor, solve};
 
 static bool place_entries(band *self) {
     const bs_pattern *pattern = self->base.pattern;
@@ -211,16 +203,13 @@ bs_factors *bs_band_new(const bs_pattern *pattern, bool is_complex, bs_band_orde
     double n = (double)size, spread = (double)(lower + upper);
     bs_lu_cost cost = {n * (8 + 3 * spread + 0.06 * spread * spread),
                        n * (bs_smaller(2 + 0.7 * spread, 10) + 0.25 * spread)};
-    *self = (band){.base = {&band_type, pattern, is_complex, cost},
-                   .lower = lower,
-                   .upper = upper,
-                   .order = shape.order,
-                   .slots = calloc(pattern->starts[size] + 1, sizeof *self->slots),
-                   .left = calloc(size * (lower + 1) + 1, scalar),
-                   .right = calloc((lower + size) * upper + 1, scalar),
-                   .work = calloc(2 * lower + size + upper + 1, scalar)};
-    if (self->slots && self->left && self->right && self->work && place_entries(self))
-        return &self->base;
-    destroy(&self->base);
-    return NULL;
+    *self =
+        (band){{&band_type, pattern, is_complex, .cost = cost}, lower, upper, .order = shape.order};
+    bs_arena *arena = &self->base.arena;
+    self->slots = BS_NEW(arena, uint32_t, pattern->starts[size]);
+    self->left = bs_arena_allocate(arena, size * (lower + 1), scalar);
+    self->right = bs_arena_allocate(arena, (lower + size) * upper, scalar);
+    self->work = bs_arena_allocate(arena, 2 * lower + size + upper + 1, scalar);
+    bool made = self->slots && self->left && self->right && self->work && place_entries(self);
+    return made ? &self->base : bs_factors_free(&self->base);
 }

@@ -12,14 +12,6 @@ typedef struct dense {
     size_t *swaps;      /* [size] */
 } dense;
 
-static void destroy(bs_factors *factors) {
-    dense *self = (dense *)factors;
-    free(self->matrix);
-    free(self->row_scales);
-    free(self->swaps);
-    free(self);
-}
-
 BS_INLINE void swap(double *values, size_t first, size_t second, bool pair) {
     bs_scalar kept = bs_load(values, first, pair);
     bs_store(values, first, bs_load(values, second, pair), pair);
@@ -106,7 +98,7 @@ BS_KERNEL static bool solve(bs_factors *factors, double *vector, const double *w
     return true;
 }
 
-static const bs_factors_type dense_type = {"dense", true, destroy, NULL, factor, solve};
+static const bs_factors_type dense_type = {"dense", true, NULL, NULL, factor, solve};
 
 bs_factors *bs_dense_new(const bs_pattern *pattern, bool is_complex) {
     dense *self = calloc(1, sizeof *self);
@@ -114,13 +106,12 @@ bs_factors *bs_dense_new(const bs_pattern *pattern, bool is_complex) {
     size_t size = pattern->rows;
     double n = (double)size;
     bs_lu_cost cost = {n * (20 + n * (2 + 0.06 * n)), n * (6 + 0.2 * n)};
-    self->base = (bs_factors){&dense_type, pattern, is_complex, cost};
-    self->matrix = calloc(size * size + 1, (1U + is_complex) * sizeof(double));
-    self->row_scales = calloc(size + 1, sizeof *self->row_scales);
-    self->swaps = calloc(size + 1, sizeof *self->swaps);
-    if (self->matrix && self->row_scales && self->swaps) return &self->base;
-    destroy(&self->base);
-    return NULL;
+    self->base = (bs_factors){&dense_type, pattern, is_complex, .cost = cost};
+    self->matrix = BS_NEW(&self->base.arena, double, size *size *(1U + is_complex));
+    self->row_scales = BS_NEW(&self->base.arena, double, size);
+    self->swaps = BS_NEW(&self->base.arena, size_t, size);
+    return self->matrix && self->row_scales && self->swaps ? &self->base
+                                                           : bs_factors_free(&self->base);
 }
 
 /* The determinant is the product of the pivots, negated for each exchange of rows. */

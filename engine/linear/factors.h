@@ -4,6 +4,7 @@
 
 #include "engine/linear/kernels.h"
 #include "engine/linear/lu.h"
+#include "engine/support/memory.h"
 
 #include <math.h>
 
@@ -11,9 +12,9 @@ typedef struct bs_factors bs_factors;
 
 typedef struct bs_factors_type {
     const char *name;
-    bool pivots; /* so that BS_RETRY means singular, not merely unsafe */
-    void (*destroy)(bs_factors *factors);
-    void (*reset)(bs_factors *factors); /* optional */
+    bool pivots;                          /* so that BS_RETRY means singular, not merely unsafe */
+    void (*release)(bs_factors *factors); /* optional: frees what is not in the arena */
+    void (*reset)(bs_factors *factors);   /* optional */
     bs_status (*factor)(bs_factors *factors, const double *values);
     bool (*solve)(bs_factors *factors, double *vector, const double *weights);
 } bs_factors_type;
@@ -24,7 +25,11 @@ struct bs_factors {
     const bs_pattern *pattern;
     bool is_complex;
     bs_lu_cost cost;
+    bs_arena arena;
 };
+
+/* `factors` may be NULL. Returns NULL, for a constructor that gives up. */
+bs_factors *bs_factors_free(bs_factors *factors);
 
 /* An order of the rows and columns that keeps the entries near the diagonal. */
 typedef struct bs_band_order {

@@ -28,12 +28,7 @@ typedef struct frontal {
     const bs_front **stack; /* [fronts] the owners of the remainders */
 } frontal;
 
-static void destroy(bs_factors *factors) {
-    frontal *self = (frontal *)factors;
-    bs_arena_free(&self->plan.arena);
-    free(self->memory);
-    free(self);
-}
+static void release(bs_factors *factors) { free(((frontal *)factors)->memory); }
 
 static bool allocate(frontal *self) {
     const bs_fronts *plan = &self->plan;
@@ -250,29 +245,26 @@ BS_KERNEL static bool solve(bs_factors *factors, double *vector, const double *w
     return true;
 }
 
-static const bs_factors_type frontal_type = {"frontal", false, destroy, NULL, factor, solve};
+static const bs_factors_type frontal_type = {"frontal", false, release, NULL, factor, solve};
 
 static bool make_plan(frontal *self, const bs_pattern *pattern) {
     uint32_t *order = calloc(pattern->rows, sizeof *order);
     bool made = order &&
                 amd_order((int)pattern->rows, (const int *)pattern->starts,
                           (const int *)pattern->indices, (int *)order, NULL, NULL) >= AMD_OK &&
-                bs_fronts_init(&self->plan, pattern, order);
+                bs_fronts_init(&self->plan, &self->base.arena, pattern, order);
     free(order);
-    if (made) self->stack = BS_NEW(&self->plan.arena, const bs_front *, self->plan.count);
+    if (made) self->stack = BS_NEW(&self->base.arena, const bs_front *, self->plan.count);
     return self->stack != NULL;
 }
 
 bs_factors *bs_frontal_new(const bs_pattern *pattern) {
     frontal *self = calloc(1, sizeof *self);
     if (!self) return NULL;
-    if (!make_plan(self, pattern)) {
-        destroy(&self->base);
-        return NULL;
-    }
+    self->base = (bs_factors){&frontal_type, .pattern = pattern};
+    if (!make_plan(self, pattern)) return bs_factors_free(&self->base);
     double stored = (double)self->plan.stored, fronts = (double)self->plan.count;
-    bs_lu_cost cost = {150 * fronts + 5 * stored + 0.15 * self->plan.multiplications,
-                       30 * fronts + 0.7 * stored};
-    self->base = (bs_factors){&frontal_type, pattern, false, cost};
+    self->base.cost = (bs_lu_cost){150 * fronts + 5 * stored + 0.15 * self->plan.multiplications,
+                                   30 * fronts + 0.7 * stored};
     return &self->base;
 }

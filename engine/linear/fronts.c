@@ -186,7 +186,7 @@ static bool fill_fronts(const planner *plan, bs_arena *scratch) {
                    0};
     size_t rows = 0;
     for (size_t k = 0; k < fronts->count; k++) rows += bs_padded(fronts->items[k].others);
-    uint32_t *lists = BS_NEW(&fronts->arena, uint32_t, 2 * rows);
+    uint32_t *lists = BS_NEW(fronts->arena, uint32_t, 2 * rows);
     if (!self.pivots || !self.visits || !self.stack || !lists) return false;
     for (uint32_t i = 0; i < plan->size; i++) self.pivots[plan->positions[i]] = i;
     for (bs_front *front = fronts->items; front < fronts->items + fronts->count; front++) {
@@ -241,9 +241,9 @@ static bool make_plan(planner *self, const uint32_t *order, bs_arena *scratch) {
     grow_tree(self);
     put_children_first(self);
     group_pivots(self);
-    fronts->items = BS_NEW(&fronts->arena, bs_front, fronts->count);
-    fronts->positions = BS_NEW(&fronts->arena, uint32_t, self->size);
-    fronts->entries = BS_NEW(&fronts->arena, bs_front_entry, entries);
+    fronts->items = BS_NEW(fronts->arena, bs_front, fronts->count);
+    fronts->positions = BS_NEW(fronts->arena, uint32_t, self->size);
+    fronts->entries = BS_NEW(fronts->arena, bs_front_entry, entries);
     if (!fronts->items || !fronts->positions || !fronts->entries) return false;
     place_pivots(self);
     if (!fill_fronts(self, scratch) || fronts->widest > UINT16_MAX) return false;
@@ -251,8 +251,9 @@ static bool make_plan(planner *self, const uint32_t *order, bs_arena *scratch) {
     return true;
 }
 
-bool bs_fronts_init(bs_fronts *fronts, const bs_pattern *pattern, const uint32_t *order) {
-    *fronts = (bs_fronts){0};
+bool bs_fronts_init(bs_fronts *fronts, bs_arena *arena, const bs_pattern *pattern,
+                    const uint32_t *order) {
+    *fronts = (bs_fronts){.arena = arena};
     planner self = {.pattern = pattern, .fronts = fronts, .size = (uint32_t)pattern->rows};
     bs_arena scratch = {0};
     bool made = make_plan(&self, order, &scratch);

@@ -24,7 +24,7 @@ typedef struct bs_front_entry {
 } bs_front_entry;
 
 typedef struct bs_fronts {
-    bs_arena arena;
+    bs_arena *arena; /* the owner's, which holds the arrays */
     bs_front *items; /* [count] children first */
     size_t count;
     uint32_t *positions;     /* [size] of each row and column */
@@ -43,4 +43,5 @@ static inline size_t bs_front_width(const bs_front *front) {
 }
 
 /* `order` lists the rows as they are to be eliminated. False if memory runs out. */
-bool bs_fronts_init(bs_fronts *fronts, const bs_pattern *pattern, const uint32_t *order);
+bool bs_fronts_init(bs_fronts *fronts, bs_arena *arena, const bs_pattern *pattern,
+                    const uint32_t *order);

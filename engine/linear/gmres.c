@@ -32,15 +32,7 @@ static double *vector_at(const gmres *self, size_t index) {
     return self->vectors + index * self->stride;
 }
 
-static void destroy(bs_factors *factors) {
-    gmres *self = (gmres *)factors;
-    free(self->matrix);
-    free(self->incomplete);
-    free(self->diagonal);
-    free(self->entry_of);
-    free(self->vectors);
-    free(self);
-}
+static void release(bs_factors *factors) { free(((gmres *)factors)->vectors); }
 
 /* Returns the largest term that was subtracted or dropped. */
 BS_INLINE double eliminate_row(gmres *self, size_t row, bool pair) {
@@ -226,24 +218,21 @@ static bool solve(bs_factors *factors, double *vector, const double *weights) {
     return isfinite(norm) && norm <= target;
 }
 
-static const bs_factors_type gmres_type = {"gmres", false, destroy, reset, factor, solve};
+static const bs_factors_type gmres_type = {"gmres", false, release, reset, factor, solve};
 
 bs_factors *bs_gmres_new(const bs_pattern *pattern, bool is_complex) {
     gmres *self = calloc(1, sizeof *self);
     if (!self) return NULL;
     size_t size = pattern->rows, entries = pattern->starts[size], width = 1U + is_complex;
-    self->base = (bs_factors){&gmres_type, pattern, is_complex, bs_gmres_estimate(pattern)};
+    self->base = (bs_factors){&gmres_type, pattern, is_complex, .cost = bs_gmres_estimate(pattern)};
     self->length = size * width;
-    self->matrix = calloc(entries * width + 1, sizeof(double));
-    self->incomplete = calloc(entries * width + 1, sizeof(double));
-    self->diagonal = calloc(size + 1, sizeof *self->diagonal);
-    self->entry_of = calloc(size + 1, sizeof *self->entry_of);
+    self->matrix = BS_NEW(&self->base.arena, double, entries *width);
+    self->incomplete = BS_NEW(&self->base.arena, double, entries *width);
+    self->diagonal = BS_NEW(&self->base.arena, uint32_t, size);
+    self->entry_of = BS_NEW(&self->base.arena, uint32_t, size);
     self->vectors = bs_vectors_new(VECTORS, self->length, &self->stride);
-    if (!self->matrix || !self->incomplete || !self->diagonal || !self->entry_of ||
-        !self->vectors) {
-        destroy(&self->base);
-        return NULL;
-    }
+    if (!self->matrix || !self->incomplete || !self->diagonal || !self->entry_of || !self->vectors)
+        return bs_factors_free(&self->base);
     for (size_t row = 0; row < size; row++) {
         self->diagonal[row] = self->entry_of[row] = UINT32_MAX;
         for (uint32_t k = pattern->starts[row]; k < pattern->starts[row + 1]; k++)

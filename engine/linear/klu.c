@@ -21,11 +21,10 @@ static void reset(bs_factors *factors) {
     else klu_free_numeric(&self->numeric, &self->common);
 }
 
-static void destroy(bs_factors *factors) {
+static void release(bs_factors *factors) {
     sparse *self = (sparse *)factors;
     reset(factors);
     klu_free_symbolic(&self->symbolic, &self->common);
-    free(self);
 }
 
 /* The reciprocal pivot growth, or 0 where a pivot is 0. */
@@ -66,7 +65,7 @@ static bool solve(bs_factors *factors, double *vector, const double *weights) {
     return klu_tsolve(self->symbolic, self->numeric, size, 1, vector, &self->common);
 }
 
-static const bs_factors_type klu_type = {"klu", true, destroy, reset, factor, solve};
+static const bs_factors_type klu_type = {"klu", true, release, reset, factor, solve};
 
 static bs_lu_cost estimate(const klu_symbolic *symbolic) {
     double entries = symbolic->lnz + symbolic->unz + symbolic->nzoff;
@@ -86,6 +85,6 @@ bs_factors *bs_klu_new(const bs_pattern *pattern, bool is_complex) {
         free(self);
         return NULL;
     }
-    self->base = (bs_factors){&klu_type, pattern, is_complex, estimate(self->symbolic)};
+    self->base = (bs_factors){&klu_type, pattern, is_complex, .cost = estimate(self->symbolic)};
     return &self->base;
 }

@@ -21,6 +21,14 @@ static const double filled_ratio = 8;
 static const double frontal_margin = 0.8;
 static const double iterative_margin = 2; /* how much cheaper GMRES must promise to be */
 
+bs_factors *bs_factors_free(bs_factors *factors) {
+    if (!factors) return NULL;
+    if (factors->type->release) factors->type->release(factors);
+    bs_arena_free(&factors->arena);
+    free(factors);
+    return NULL;
+}
+
 static bs_factors *new_band(const bs_pattern *pattern, bool is_complex) {
     bs_band_order band;
     return bs_band_order_init(&band, pattern) ? bs_band_new(pattern, is_complex, band) : NULL;
@@ -47,8 +55,7 @@ static bs_factors *new_sparse(const bs_pattern *pattern, bool is_complex) {
         return klu;
     bs_factors *frontal = bs_frontal_new(pattern);
     bool pays = frontal && cost_of(frontal) < frontal_margin * cost_of(klu);
-    bs_factors *loser = pays ? klu : frontal;
-    if (loser) loser->type->destroy(loser);
+    bs_factors_free(pays ? klu : frontal);
     return pays ? frontal : klu;
 }
 
@@ -95,9 +102,9 @@ void bs_lu_allow_iteration(bs_lu *lu) {
 
 void bs_lu_free(bs_lu *lu) {
     if (!lu) return;
-    lu->chosen->type->destroy(lu->chosen);
-    if (lu->pivoting) lu->pivoting->type->destroy(lu->pivoting);
-    if (lu->iterative) lu->iterative->type->destroy(lu->iterative);
+    bs_factors_free(lu->chosen);
+    bs_factors_free(lu->pivoting);
+    bs_factors_free(lu->iterative);
     free(lu);
 }
 
