@@ -119,17 +119,12 @@ static bs_status override_member(bs_diagram_reader *reader, bs_argument *argumen
                                  const bs_value *value) {
     bs_arena *arena = &reader->scratch;
     const bs_value *old = argument->value;
-    bs_value *object = bs_value_new(arena, BS_VALUE_OBJECT, old ? old->place : BS_NOWHERE);
+    bs_value *object = old && old->kind == BS_VALUE_OBJECT
+                           ? bs_value_copy(arena, old)
+                           : bs_value_new(arena, BS_VALUE_OBJECT, old ? old->place : BS_NOWHERE);
     size_t length = strlen(key);
     if (length > 2 && key[0] == '\'') key = bs_arena_text(arena, key + 1, length - 2);
-    bool made = object && key, placed = false;
-    for (size_t k = 0; made && old && old->kind == BS_VALUE_OBJECT && k < old->count; k++) {
-        bool replaced = strcmp(old->items[k]->key, key) == 0;
-        placed = placed || replaced;
-        made = bs_value_append(arena, object, old->items[k]->key,
-                               bs_value_copy(arena, replaced ? value : old->items[k]));
-    }
-    if (made && !placed) made = bs_value_append(arena, object, key, bs_value_copy(arena, value));
+    bool made = key && bs_value_set(arena, object, key, bs_value_copy(arena, value));
     argument->value = object;
     return made ? BS_OK : bs_out_of_memory(reader->error);
 }

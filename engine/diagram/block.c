@@ -1,22 +1,19 @@
 /* Defining one block: its type, its copies and its wiring. */
 #include "engine/diagram/reader.h"
 
-/* Moves the overrides that lead on into a composite's blocks from `*own` to the result. */
-static bs_override *take_inner_overrides(bs_override **own) {
-    bs_override *inner = NULL, **end = &inner;
-    while (*own) {
-        bs_override *override = *own;
-        bs_path_step step;
-        if (bs_path_step_read(override->rest, &step) && step.rest) {
-            *own = override->next;
-            override->next = NULL;
-            *end = override;
-            end = &override->next;
-        } else {
-            own = &override->next;
-        }
-    }
-    return inner;
+/* Follows the step of an override's path that names `block`. */
+static bs_status enter_block(bs_diagram_reader *reader, bs_definition *block,
+                             bs_override *override) {
+    bs_path_step step;
+    bs_path_step_read(override->rest, &step);
+    override->rest = step.rest;
+    if (!step.index) return BS_OK;
+    bs_copy_choice *choice = BS_NEW(&reader->scratch, bs_copy_choice, 1);
+    if (!choice) return bs_out_of_memory(reader->error);
+    *choice = (bs_copy_choice){block, step.index, override->copies};
+    override->copies = choice;
+    if (step.index > block->highest_copy_set) block->highest_copy_set = step.index;
+    return BS_OK;
 }
 
 static bs_status define_count(bs_diagram_reader *reader, bs_definition *block,
@@ -45,7 +42,7 @@ static bs_status define_in_place(bs_diagram_reader *reader, bs_definition *block
     block->type_name = names[kind];
     adopt_composite(block, composite);
     BS_TRY(define_count(reader, block, value));
-    BS_TRY(bs_define_composite(reader, composite, value, take_inner_overrides(&overrides)));
+    BS_TRY(bs_define_composite(reader, composite, value, bs_take_overrides(&overrides, NULL)));
     return bs_define_arguments(reader, block, value, NULL, overrides);
 }
 
@@ -53,7 +50,8 @@ static bs_status define_named(bs_diagram_reader *reader, bs_definition *block,
                               const bs_value *value, bs_named_type *type, bs_override *overrides) {
     const bs_composite *composite = NULL;
     block->type_name = type->name;
-    BS_TRY(bs_define_named_type(reader, type, block, take_inner_overrides(&overrides), &composite));
+    BS_TRY(
+        bs_define_named_type(reader, type, block, bs_take_overrides(&overrides, NULL), &composite));
     adopt_composite(block, composite);
     block->argument_count = composite->parameter_count;
     BS_TRY(define_count(reader, block, value));
@@ -88,11 +86,8 @@ bs_status bs_define_block(bs_diagram_reader *reader, bs_definition *block, const
         return bs_reader_refuse(reader, NULL, block, type ? type->place : value->place,
                                 "a block is an object with a \"type\", such as "
                                 "{\"type\": \"gain\", \"gain\": 2, \"in\": \"u\"}");
-    for (const bs_override *override = overrides; override; override = override->next)
-        if (override->copies && override->copies->block == block) {
-            uint32_t copy = override->copies->copy;
-            if (copy > block->highest_copy_set) block->highest_copy_set = copy;
-        }
+    for (bs_override *override = overrides; override; override = override->next)
+        BS_TRY(enter_block(reader, block, override));
     if (type->kind == BS_VALUE_TEXT) {
         bs_named_type *named = bs_find_named_type(block->owner, type->text);
         if (named) return define_named(reader, block, value, named, overrides);

@@ -183,37 +183,28 @@ static bs_status define_gate(bs_diagram_reader *reader, bs_composite *composite,
     return BS_OK;
 }
 
-/* Takes the overrides that lead into the block `name` out of `*overrides`. */
-static bs_status take_overrides(bs_diagram_reader *reader, const bs_definition *block,
-                                bs_override **overrides, bs_override **taken) {
+bs_override *bs_take_overrides(bs_override **overrides, const char *block) {
+    bs_override *taken = NULL, **end = &taken;
     while (*overrides) {
         bs_override *override = *overrides;
         bs_path_step step;
         if (!bs_path_step_read(override->rest, &step) || !step.rest ||
-            strcmp(step.name, block->name) != 0) {
+            (block && strcmp(step.name, block) != 0)) {
             overrides = &override->next;
             continue;
         }
-        if (step.index) {
-            bs_copy_choice *choice = BS_NEW(&reader->scratch, bs_copy_choice, 1);
-            if (!choice) return bs_out_of_memory(reader->error);
-            *choice = (bs_copy_choice){block, step.index, override->copies};
-            override->copies = choice;
-        }
-        override->rest = step.rest;
         *overrides = override->next;
         override->next = NULL;
-        *taken = override;
-        taken = &override->next;
+        *end = override;
+        end = &override->next;
     }
-    return BS_OK;
+    return taken;
 }
 
 static bs_status define_blocks(bs_diagram_reader *reader, bs_composite *composite,
                                const bs_value *blocks, bs_override *overrides) {
     for (size_t k = 0; k < composite->block_count; k++) {
-        bs_override *own = NULL;
-        BS_TRY(take_overrides(reader, &composite->blocks[k], &overrides, &own));
+        bs_override *own = bs_take_overrides(&overrides, composite->blocks[k].name);
         BS_TRY(bs_define_block(reader, &composite->blocks[k], blocks->items[k], own));
     }
     if (overrides) {

@@ -6,35 +6,29 @@
 
 #include <stdlib.h>
 
-static bs_block *new_block(bs_value_kind type_kind, bs_value **type) {
+/* An empty block whose `type` is a copy of the one given. */
+static bs_block *new_block(const bs_value *type) {
     bs_block *block = calloc(1, sizeof *block);
     if (!block) return NULL;
     block->value = bs_value_new(&block->arena, BS_VALUE_OBJECT, BS_NOWHERE);
-    *type = bs_value_new(&block->arena, type_kind, BS_NOWHERE);
-    if (block->value && bs_value_append(&block->arena, block->value, "type", *type)) return block;
+    if (bs_value_append(&block->arena, block->value, "type", bs_value_copy(&block->arena, type)))
+        return block;
     bs_block_free(block);
     return NULL;
 }
 
 bs_block *bs_block_new(const char *type) {
-    bs_value *name = NULL;
-    bs_block *block = new_block(BS_VALUE_TEXT, &name);
-    if (!block) return NULL;
-    block->is_composite = type && bs_choice_index("composite|enabled|triggered", type) != BS_NONE;
-    name->text = bs_arena_copy(&block->arena, type ? type : "");
-    if (name->text) return block;
-    bs_block_free(block);
-    return NULL;
+    bs_block *block = new_block(&(bs_value){BS_VALUE_TEXT, .text = type ? type : ""});
+    if (block && type)
+        block->is_composite = bs_choice_index("composite|enabled|triggered", type) != BS_NONE;
+    return block;
 }
 
 bs_block *bs_composite_new(void) { return bs_block_new("composite"); }
 
 bs_block *bs_block_of_type(const bs_block_type *type) {
     if (!type) return bs_block_new(NULL);
-    bs_value *member = NULL;
-    bs_block *block = new_block(BS_VALUE_BLOCK_TYPE, &member);
-    if (block) member->block_type = type;
-    return block;
+    return new_block(&(bs_value){BS_VALUE_BLOCK_TYPE, .block_type = type});
 }
 
 void bs_block_free(bs_block *block) {
@@ -52,19 +46,6 @@ void bs_block_free(bs_block *block) {
     }
 }
 
-static bs_block *finish_loading(bs_block *diagram, bs_status status, bs_error *error) {
-    if (status == BS_OK && diagram->value->kind != BS_VALUE_OBJECT)
-        status = bs_invalid(error, diagram->value->place,
-                            "a diagram is an object with \"blocks\", not %s",
-                            bs_value_kind_name(diagram->value));
-    if (status != BS_OK) {
-        bs_block_free(diagram);
-        return NULL;
-    }
-    diagram->is_composite = true;
-    return diagram;
-}
-
 bs_status bs_read_diagram_file(bs_arena *arena, const char *path, const bs_options *options,
                                bs_value **root, bs_error *error) {
     if (bs_foreign_files->accepts(path))
@@ -73,46 +54,46 @@ bs_status bs_read_diagram_file(bs_arena *arena, const char *path, const bs_optio
     return bs_json_load(arena, path, &limits, root, error);
 }
 
-bs_block *bs_diagram_load(const char *path, const bs_options *options, bs_error *error) {
+/* Parses `text`, or without it reads the file `name`. */
+static bs_status read_diagram(bs_block *diagram, const char *text, const char *name,
+                              const bs_options *options, bs_error *error) {
+    bs_arena *arena = &diagram->arena;
+    bs_limits limits = bs_limits_of(options);
+    diagram->is_composite = true;
+    if (!text && !(diagram->path = bs_arena_copy(arena, name))) return bs_out_of_memory(error);
+    BS_TRY(text ? bs_json_parse(arena, text, strlen(text), name, &limits, &diagram->value, error)
+                : bs_read_diagram_file(arena, diagram->path, options, &diagram->value, error));
+    if (diagram->value->kind == BS_VALUE_OBJECT) return BS_OK;
+    return bs_invalid(error, diagram->value->place,
+                      "a diagram is an object with \"blocks\", not %s",
+                      bs_value_kind_name(diagram->value));
+}
+
+static bs_block *new_diagram(const char *text, const char *name, const bs_options *options,
+                             bs_error *error) {
     bs_block *diagram = calloc(1, sizeof *diagram);
-    if (diagram) diagram->path = bs_arena_copy(&diagram->arena, path);
-    if (!diagram || !diagram->path) {
-        bs_out_of_memory(error);
-        return finish_loading(diagram, BS_FAILED, error);
-    }
-    bs_status status =
-        bs_read_diagram_file(&diagram->arena, diagram->path, options, &diagram->value, error);
-    return finish_loading(diagram, status, error);
+    if (!diagram) bs_out_of_memory(error);
+    else if (read_diagram(diagram, text, name, options, error) == BS_OK) return diagram;
+    bs_block_free(diagram);
+    return NULL;
+}
+
+bs_block *bs_diagram_load(const char *path, const bs_options *options, bs_error *error) {
+    return new_diagram(NULL, path, options, error);
 }
 
 bs_block *bs_diagram_parse(const char *text, const char *name, const bs_options *options,
                            bs_error *error) {
-    bs_block *diagram = calloc(1, sizeof *diagram);
-    const char *file = diagram ? bs_arena_copy(&diagram->arena, name ? name : "diagram") : NULL;
-    if (!file) {
-        bs_out_of_memory(error);
-        return finish_loading(diagram, BS_FAILED, error);
-    }
-    bs_limits limits = bs_limits_of(options);
-    bs_status status =
-        bs_json_parse(&diagram->arena, text, strlen(text), file, &limits, &diagram->value, error);
-    return finish_loading(diagram, status, error);
+    return new_diagram(text, name ? name : "diagram", options, error);
 }
 
-/* Replaces the member of exactly this name, or adds it. */
 static bs_status put(bs_block *block, bs_value *object, const char *key, bs_value *item,
                      bs_error *error) {
     if (!object || !item) return bs_out_of_memory(error);
     if (object->kind != BS_VALUE_OBJECT)
         return bs_invalid(error, object->place, "cannot add '%s' to %s; make it an object", key,
                           bs_value_kind_name(object));
-    for (size_t k = 0; k < object->count; k++) {
-        if (strcmp(object->items[k]->key, key) != 0) continue;
-        item->key = object->items[k]->key;
-        object->items[k] = item;
-        return BS_OK;
-    }
-    return bs_value_append(&block->arena, object, key, item) ? BS_OK : bs_out_of_memory(error);
+    return bs_value_set(&block->arena, object, key, item) ? BS_OK : bs_out_of_memory(error);
 }
 
 /* The block's member `key`, made empty if it is missing. NULL if memory runs out. */

@@ -75,14 +75,11 @@ static bs_status load_library(bs_diagram_reader *reader, const bs_value *name) {
 
 bs_status bs_load_libraries(bs_diagram_reader *reader, const bs_composite *level,
                             const bs_value *list) {
-    if (!list) return BS_OK;
-    if (list->kind == BS_VALUE_TEXT) return load_library(reader, list);
-    bool fits = list->kind == BS_VALUE_LIST;
-    for (size_t k = 0; fits && k < list->count; k++) {
-        fits = list->items[k]->kind == BS_VALUE_TEXT;
-        if (fits) BS_TRY(load_library(reader, list->items[k]));
+    for (size_t k = 0; list && k < bs_item_count(list); k++) {
+        if (bs_item_at(list, k)->kind != BS_VALUE_TEXT)
+            return bs_reader_refuse(reader, level, NULL, list->place,
+                                    "'libraries' must be a list of paths");
+        BS_TRY(load_library(reader, bs_item_at(list, k)));
     }
-    if (fits) return BS_OK;
-    return bs_reader_refuse(reader, level, NULL, list->place,
-                            "'libraries' must be a list of paths");
+    return BS_OK;
 }

@@ -1,4 +1,5 @@
 #include "engine/diagram/reader.h"
+#include "engine/support/path.h"
 
 #include <stdlib.h>
 
@@ -32,9 +33,9 @@ bs_status bs_reader_refuse(bs_diagram_reader *reader, const bs_composite *level,
 }
 
 const char *bs_reader_path(bs_diagram_reader *reader, const char *path, bs_place place) {
-    const char *slash = place.file && path[0] != '/' ? strrchr(place.file, '/') : NULL;
-    int folder = slash ? (int)(slash - place.file) + 1 : 0;
-    char *joined = bs_arena_format(reader->arena, "%.*s%s", folder, slash ? place.file : "", path);
+    const char *beside = place.file && path[0] != '/' ? place.file : "";
+    int folder = bs_folder_length(beside);
+    char *joined = bs_arena_format(reader->arena, "%.*s%s", folder, beside, path);
     /* Diagrams written on Windows separate folders with backslashes. */
     for (char *letter = joined ? joined + folder : NULL; letter && *letter; letter++)
         if (*letter == '\\') *letter = '/';

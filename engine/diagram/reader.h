@@ -95,6 +95,8 @@ bs_status bs_define_composite(bs_diagram_reader *reader, bs_composite *composite
                               const bs_value *value, bs_override *overrides);
 bs_status bs_define_parameters(bs_diagram_reader *reader, bs_composite *composite,
                                const bs_value *list);
+/* Takes out of the list, in order, those that lead into `block`; with NULL, into any block. */
+bs_override *bs_take_overrides(bs_override **overrides, const char *block);
 /* First its type, ports and parameters; then, once its siblings have ports, its wiring. */
 bs_status bs_define_block(bs_diagram_reader *reader, bs_definition *block, const bs_value *value,
                           bs_override *overrides);

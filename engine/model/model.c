@@ -40,10 +40,6 @@ const char *bs_block_type_name(const bs_model *model, uint32_t block) {
     return definition_of(model, block)->type_name;
 }
 
-const bs_block_type *bs_block_vtable(const bs_model *model, uint32_t block) {
-    return definition_of(model, block)->type;
-}
-
 size_t bs_block_output_count(const bs_model *model, uint32_t block) {
     return definition_of(model, block)->outputs->count;
 }

@@ -50,10 +50,9 @@ bs_path bs_label_path(const bs_model *model, bs_label label);
 /* The whole path, written as snprintf does. A label with no name stands for its block. */
 size_t bs_label_write(const bs_model *model, bs_label label, char *buffer, size_t size);
 bs_place bs_block_place(const bs_model *model, uint32_t block);
-/* A block's name in its parent, its type's name, and its vtable (NULL for a composite). */
+/* A block's name in its parent, and its type's name. */
 const char *bs_block_name(const bs_model *model, uint32_t block);
 const char *bs_block_type_name(const bs_model *model, uint32_t block);
-const bs_block_type *bs_block_vtable(const bs_model *model, uint32_t block);
 size_t bs_block_output_count(const bs_model *model, uint32_t block);
 const char *bs_block_output_name(const bs_model *model, uint32_t block, size_t port);
 

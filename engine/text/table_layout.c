@@ -17,10 +17,6 @@ static size_t width(const bs_table_file *table, size_t row) {
     return row == NO_ROW ? 0 : table->lines.items[row].count;
 }
 
-static bs_place place_of(const bs_table_file *table, size_t row) {
-    return (bs_place){table->path, table->lines.items[row].line, 0};
-}
-
 /* These two pass over comments. */
 static size_t row_above(const bs_table_file *table, size_t row) {
     while (row != NO_ROW && --row != NO_ROW && !width(table, row)) continue;
@@ -107,9 +103,9 @@ static bs_status lay_out_times(bs_table_file *table, layout *found, bs_error *er
     if (data == NO_ROW) {
         size_t second = row_from(table, row_from(table, 0) + 1);
         if (second == NO_ROW)
-            return bs_invalid(error, place_of(table, row_from(table, 0)),
+            return bs_invalid(error, bs_table_file_place(table, row_from(table, 0)),
                               "the table is empty but for this line; add rows of data");
-        return bs_invalid(error, place_of(table, second),
+        return bs_invalid(error, bs_table_file_place(table, second),
                           "'%.60s' is no time, and no later row starts with one; the first column "
                           "must hold numbers, or dates such as 2025-03-01 12:00:00",
                           cell(table, second, 0));
@@ -158,7 +154,7 @@ static bs_status lay_out_cases(const bs_table_file *table, bs_known_names known,
                                bs_error *error) {
     size_t header = find_case_header(table, known), data = row_from(table, header + 1);
     if (data == NO_ROW)
-        return bs_invalid(error, place_of(table, header),
+        return bs_invalid(error, bs_table_file_place(table, header),
                           "no case follows this header; add a row for each");
     *found = (layout){header, NO_ROW, data};
     size_t next = row_from(table, data + 1);
@@ -180,7 +176,7 @@ static bs_status check_brackets(const bs_table_file *table, bs_error *error) {
             const char *text = cell(table, row, column);
             size_t digits = *text == '(' ? strspn(text + 1, "0123456789.,") : 0;
             if (digits && strcmp(text + 1 + digits, ")") == 0)
-                return bs_invalid(error, place_of(table, row),
+                return bs_invalid(error, bs_table_file_place(table, row),
                                   "'%.60s' is ambiguous, since spreadsheets show negative numbers "
                                   "so; write it without brackets",
                                   text);
@@ -231,8 +227,9 @@ static bs_status check_width(const bs_table_file *table, size_t row, bs_error *e
     size_t count = width(table, row);
     bool spaced = table->separator == ' ';
     if (count == table->columns || (count < table->columns && !spaced)) return BS_OK;
-    return bs_invalid(error, place_of(table, row), "this row has %zu cells, but the %s has %zu; %s",
-                      count, table->header_line ? "header" : "first row", table->columns,
+    return bs_invalid(error, bs_table_file_place(table, row),
+                      "this row has %zu cells, but the %s has %zu; %s", count,
+                      table->header_line ? "header" : "first row", table->columns,
                       spaced ? "where blanks part the cells, fill every cell, and put names with "
                                "blanks in double quotes"
                       : table->separator == ','
@@ -253,7 +250,8 @@ static bs_status keep_data(bs_table_file *table, layout found, bs_error *error) 
     }
     table->lines.count = table->rows;
     if (table->rows) return BS_OK;
-    return bs_invalid(error, place_of(table, found.data), "the table is empty; add rows of data");
+    return bs_invalid(error, bs_table_file_place(table, found.data),
+                      "the table is empty; add rows of data");
 }
 
 /* Data frames are saved with their row numbers first. A time column anywhere else is a mistake. */

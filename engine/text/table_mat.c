@@ -63,12 +63,12 @@ bool bs_is_mat_file(bs_text content) {
 /* Returns the size of the matrix at `at`, or 0. The last may be cut short by a run that died. */
 static size_t read_matrix(const char *at, size_t left, matrix found[MATRICES]) {
     static const char *const names[] = {"Aclass", "name", "dataInfo", "data_1", "data_2"};
-    int32_t fields[5];
-    if (left < sizeof fields) return 0;
-    load(fields, at, sizeof *fields, false);
-    bool swapped = fields[0] < 0 || fields[0] >= 2 * BS_MAT_BIG_ENDIAN;
-    for (size_t i = 0; i < 5; i++) load(&fields[i], at + 4 * i, sizeof *fields, swapped);
-    bs_mat_header header = {fields[0], fields[1], fields[2], fields[3], fields[4]};
+    bs_mat_header header;
+    if (left < sizeof header) return 0;
+    memcpy(&header, at, sizeof header);
+    bool swapped = header.type < 0 || header.type >= 2 * BS_MAT_BIG_ENDIAN;
+    for (size_t i = 0; i < sizeof header; i += sizeof(int32_t))
+        load((char *)&header + i, at + i, sizeof(int32_t), swapped);
     size_t start = sizeof header + (size_t)header.name_length;
     int kind = header.type / 10 % 10;
     if (header.type < 0 || kind >= KINDS || header.rows < 0 || header.columns < 0 ||

@@ -74,38 +74,37 @@ bool bs_value_append(bs_arena *arena, bs_value *parent, const char *key, bs_valu
     return true;
 }
 
-static bs_value **find_member(const bs_value *object, const char *key) {
+const bs_value *bs_value_member(const bs_value *object, const char *key) {
     if (!object || object->kind != BS_VALUE_OBJECT) return NULL;
     for (uint32_t i = 0; i < object->count; i++)
-        if (bs_same_word(object->items[i]->key, key)) return &object->items[i];
+        if (bs_same_word(object->items[i]->key, key)) return object->items[i];
     return NULL;
 }
 
-static bool set_member(bs_arena *arena, bs_value *object, const char *key, bs_value *item) {
-    bs_value **slot = find_member(object, key);
-    if (!slot || !item) return bs_value_append(arena, object, key, item);
-    item->key = (*slot)->key;
-    *slot = item;
-    return true;
+bool bs_value_set(bs_arena *arena, bs_value *object, const char *key, bs_value *item) {
+    if (!object || !item) return false;
+    for (uint32_t i = 0; object->kind == BS_VALUE_OBJECT && i < object->count; i++) {
+        if (strcmp(object->items[i]->key, key) != 0) continue;
+        item->key = object->items[i]->key;
+        object->items[i] = item;
+        return true;
+    }
+    return bs_value_append(arena, object, key, item);
 }
 
 bool bs_value_put(bs_arena *arena, bs_value *object, const char *path, bs_value *item) {
-    for (const char *dot = NULL; (dot = strchr(path, '.')); path = dot + 1) {
-        const char *key = bs_arena_text(arena, path, (size_t)(dot - path));
+    for (;; path++) {
+        const char *key = bs_arena_text(arena, path, strcspn(path, "."));
         if (!key) return false;
-        bs_value **slot = find_member(object, key), *inner = slot ? *slot : NULL;
-        if (!inner || inner->kind != BS_VALUE_OBJECT) {
-            inner = bs_value_new(arena, BS_VALUE_OBJECT, BS_NOWHERE);
-            if (!set_member(arena, object, key, inner)) return false;
-        }
-        object = inner;
+        path += strlen(key);
+        bs_value *member = (bs_value *)bs_value_member(object, key);
+        if (member) key = member->key;
+        if (!*path) return bs_value_set(arena, object, key, item);
+        if (!member || member->kind != BS_VALUE_OBJECT)
+            member = bs_value_new(arena, BS_VALUE_OBJECT, BS_NOWHERE);
+        if (!bs_value_set(arena, object, key, member)) return false;
+        object = member;
     }
-    return set_member(arena, object, path, item);
-}
-
-const bs_value *bs_value_member(const bs_value *object, const char *key) {
-    bs_value **slot = find_member(object, key);
-    return slot ? *slot : NULL;
 }
 
 bs_place bs_value_key_place(const bs_value *member) {

@@ -37,6 +37,8 @@ bs_value *bs_value_new_text(bs_arena *arena, const char *text, bs_place place);
 bs_value *bs_value_copy(bs_arena *arena, const bs_value *value);
 /* `key` is NULL for a list. A NULL `item` fails, so that calls can nest. */
 bool bs_value_append(bs_arena *arena, bs_value *parent, const char *key, bs_value *item);
+/* Replaces the member of exactly this name, or adds it. */
+bool bs_value_set(bs_arena *arena, bs_value *object, const char *key, bs_value *item);
 /* Sets the member at a path such as "cosim.step", in any letter case, making objects on the way. */
 bool bs_value_put(bs_arena *arena, bs_value *object, const char *path, bs_value *item);
 
