@@ -1,5 +1,6 @@
 /* Lists what each phase of a run evaluates, and compiles its tape. */
 #include "engine/plan/planning.h"
+#include "engine/support/sort.h"
 
 #include <stdlib.h>
 
@@ -37,10 +38,8 @@ static bs_tape *take_tape(planner *p, bs_view view, bs_indices *states) {
     p->list.count = 0;
     bs_program program;
     if (p->failed || !count) return NULL;
-    if (!bs_extract(p->extractor, p->list.items, count, view, &program)) {
-        p->failed = true;
-        return NULL;
-    }
+    p->failed = !bs_extract(p->extractor, p->list.items, count, view, &program);
+    if (p->failed) return NULL;
     bs_tape *tape = bs_tape_compile(&program);
     if (!tape) p->failed = true;
     for (size_t k = 0; states && k < program.node_count; k++)
@@ -121,7 +120,7 @@ static int compare_timing(const bs_system *system, uint32_t left, uint32_t right
 static int compare_clocks(const void *left, const void *right, void *data) {
     uint32_t a = *(const uint32_t *)left, b = *(const uint32_t *)right;
     int order = compare_timing(((const planner *)data)->system, a, b);
-    return order ? order : (a > b) - (a < b);
+    return order ? order : bs_compare_indices(left, right);
 }
 
 static void group_clocks(planner *p) {
@@ -147,15 +146,10 @@ static void add_constant(planner *p, bs_id node) {
     if (found->op != BS_OP_CONSTANT && found->level <= BS_LEVEL_PARAMETER) add(p, node);
 }
 
-static int compare_ids(const void *left, const void *right) {
-    bs_id a = *(const bs_id *)left, b = *(const bs_id *)right;
-    return (a > b) - (a < b);
-}
-
 static void sort_list(bs_ids *list) {
     size_t sorted = 1, kept = 0;
     while (sorted < list->count && list->items[sorted - 1] <= list->items[sorted]) sorted++;
-    if (sorted < list->count) qsort(list->items, list->count, sizeof(bs_id), compare_ids);
+    if (sorted < list->count) qsort(list->items, list->count, sizeof(bs_id), bs_compare_indices);
     for (size_t k = 0; k < list->count; k++)
         if (!kept || list->items[k] != list->items[kept - 1]) list->items[kept++] = list->items[k];
     list->count = kept;
@@ -188,7 +182,7 @@ double bs_plan_constant(const bs_model *model, const double *constants, bs_id no
     const bs_node *found = &model->system.graph.nodes.items[node];
     if (found->op == BS_OP_CONSTANT) return bs_node_value(found);
     const bs_indices *list = &model->plan->constants;
-    const bs_id *place = bsearch(&node, list->items, list->count, sizeof node, compare_ids);
+    const bs_id *place = bsearch(&node, list->items, list->count, sizeof node, bs_compare_indices);
     return place ? constants[place - list->items] : NAN;
 }
 

@@ -1,5 +1,6 @@
 /* Reads and checks the keys of `simulation`. */
 #include "engine/plan/plan.h"
+#include "engine/support/sort.h"
 
 #include <stdlib.h>
 
@@ -46,8 +47,8 @@ static bs_status check_flag(const bs_value *value, const char *key, bs_error *er
 static bs_status check_each(const bs_value *value, const char *key,
                             bs_status (*check)(const bs_value *, const char *, bs_error *),
                             bs_error *error) {
-    if (value->kind != BS_VALUE_LIST) return check(value, key, error);
-    for (size_t k = 0; k < value->count; k++) BS_TRY(check(value->items[k], key, error));
+    for (size_t k = 0; k < bs_item_count(value); k++)
+        BS_TRY(check(bs_item_at(value, k), key, error));
     return BS_OK;
 }
 
@@ -125,15 +126,14 @@ static bs_status read_topics(const bs_value *value, unsigned *topics, bs_error *
 }
 
 static bs_status read_log(const bs_value *value, unsigned *topics, bs_error *error) {
-    if (value->kind != BS_VALUE_LIST) return read_topics(value, topics, error);
-    for (size_t k = 0; k < value->count; k++) BS_TRY(read_topics(value->items[k], topics, error));
+    for (size_t k = 0; k < bs_item_count(value); k++)
+        BS_TRY(read_topics(bs_item_at(value, k), topics, error));
     return BS_OK;
 }
 
 static bs_status check_log(const bs_value *value, const char *key, bs_error *error) {
     (void)key;
-    unsigned topics = 0;
-    return read_log(value, &topics, error);
+    return read_log(value, &(unsigned){0}, error);
 }
 
 static const struct {
@@ -218,20 +218,14 @@ static bs_status check_parts(const bs_settings *settings, const char *key, doubl
     return BS_OK;
 }
 
-static int compare_times(const void *left, const void *right) {
-    double a = *(const double *)left, b = *(const double *)right;
-    return (a > b) - (a < b);
-}
-
 /* Keeps the times within the run, so that another `start` or `stop` needs no other list. */
 static bs_status read_times(const bs_value *list, bs_arena *arena, bs_settings *settings,
                             bs_error *error) {
-    size_t count = list->kind == BS_VALUE_LIST ? list->count : 1;
+    size_t count = bs_item_count(list);
     double *times = BS_NEW(arena, double, count);
     if (!times) return bs_out_of_memory(error);
-    for (size_t k = 0; k < count; k++)
-        times[k] = list->kind == BS_VALUE_LIST ? list->items[k]->number : list->number;
-    qsort(times, count, sizeof *times, compare_times);
+    for (size_t k = 0; k < count; k++) times[k] = bs_item_at(list, k)->number;
+    qsort(times, count, sizeof *times, bs_compare_doubles);
     double previous = settings->start;
     for (size_t k = 0; k < count; k++)
         if (bs_is_earlier(previous, times[k]) && bs_is_earlier(times[k], settings->stop))
