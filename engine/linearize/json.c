@@ -5,8 +5,8 @@
 
 #include <stdlib.h>
 
-static void write_numbers(bs_writer *file, const double *values, size_t count) {
-    bs_write(file, "[");
+static void write_numbers(bs_writer *file, const char *before, const double *values, size_t count) {
+    bs_write_format(file, "%s[", before);
     for (size_t k = 0; k < count; k++) {
         if (k) bs_write(file, ", ");
         bs_write_json_number(file, values[k]);
@@ -24,23 +24,17 @@ static void write_matrix(bs_writer *file, const char *key, const double *values,
                          size_t columns) {
     bs_write_json_key(file, ",\n  ", key);
     bs_write(file, "[");
-    for (size_t row = 0; row < rows; row++) {
-        if (row) bs_write(file, ",\n        ");
-        write_numbers(file, values + row * columns, columns);
-    }
+    for (size_t row = 0; row < rows; row++)
+        write_numbers(file, row ? ",\n        " : "", values + row * columns, columns);
     bs_write(file, "]");
 }
 
 static void write_point(bs_writer *file, const bs_linear_model *model) {
     bs_write_number_member(file, ",\n  \"operating_point\": {\n    ", "time", model->time);
-    bs_write_json_key(file, ",\n    ", "states");
-    write_numbers(file, model->state_values, model->state_count);
-    bs_write_json_key(file, ",\n    ", "derivatives");
-    write_numbers(file, model->derivatives, model->state_count);
-    bs_write_json_key(file, ",\n    ", "inputs");
-    write_numbers(file, model->input_values, model->input_count);
-    bs_write_json_key(file, ",\n    ", "outputs");
-    write_numbers(file, model->output_values, model->output_count);
+    write_numbers(file, ",\n    \"states\": ", model->state_values, model->state_count);
+    write_numbers(file, ",\n    \"derivatives\": ", model->derivatives, model->state_count);
+    write_numbers(file, ",\n    \"inputs\": ", model->input_values, model->input_count);
+    write_numbers(file, ",\n    \"outputs\": ", model->output_values, model->output_count);
     bs_write(file, "\n  }");
 }
 
@@ -64,11 +58,11 @@ static void write_modes(bs_writer *file, const bs_linear_model *model) {
     bs_write(file, "\n  ]");
 }
 
-static void write_curve(bs_writer *file, const double *pairs, size_t count, bool phase,
-                        double *scratch) {
+static void write_curve(bs_writer *file, const char *before, const double *pairs, size_t count,
+                        bool phase, double *scratch) {
     if (phase) bs_unwrap_phase(pairs, count, scratch);
     for (size_t k = 0; !phase && k < count; k++) scratch[k] = hypot(pairs[2 * k], pairs[2 * k + 1]);
-    write_numbers(file, scratch, count);
+    write_numbers(file, before, scratch, count);
 }
 
 static void write_curves(bs_writer *file, const bs_linear_model *model, bool phase,
@@ -79,8 +73,8 @@ static void write_curves(bs_writer *file, const bs_linear_model *model, bool pha
     for (size_t output = 0; output < model->output_count; output++) {
         bs_write(file, output ? ",\n      [" : "\n      [");
         for (size_t input = 0; input < model->input_count; input++) {
-            if (input) bs_write(file, ",\n       ");
-            write_curve(file, pairs, model->frequency_count, phase, scratch);
+            write_curve(file, input ? ",\n       " : "", pairs, model->frequency_count, phase,
+                        scratch);
             pairs += 2 * model->frequency_count;
         }
         bs_write(file, "]");
@@ -101,7 +95,7 @@ static void write_loop(bs_writer *file, const bs_linear_model *model, double *sc
     bs_write_number_member(file, ",\n    ", "delay_margin", margins->delay);
     for (int phase = 0; model->loop_response && phase < 2; phase++) {
         bs_write_json_key(file, ",\n    ", phase ? "phase" : "magnitude");
-        write_curve(file, model->loop_response, model->frequency_count, phase, scratch);
+        write_curve(file, "", model->loop_response, model->frequency_count, phase, scratch);
     }
     bs_write(file, "\n  }");
 }
@@ -119,8 +113,8 @@ static void write_model(bs_writer *file, const bs_linear_model *model, double *s
     write_texts(file, "notes", model->notes);
     if (model->modes) write_modes(file, model);
     if (model->response) {
-        bs_write_json_key(file, ",\n  \"response\": {\n    ", "omega");
-        write_numbers(file, model->frequencies, model->frequency_count);
+        write_numbers(file, ",\n  \"response\": {\n    \"omega\": ", model->frequencies,
+                      model->frequency_count);
         write_curves(file, model, false, scratch);
         write_curves(file, model, true, scratch);
         bs_write(file, "\n  }");

@@ -13,8 +13,7 @@ typedef struct bs_linear {
 
 /* The matrices, with the states' names and values. The counts of inputs and outputs must be set;
  * the cut may have more of each. */
-bs_status bs_linear_matrices(bs_linear *linear, const bs_cut *cut, unsigned pade_order,
-                             bs_error *error);
+bs_status bs_linear_matrices(bs_linear *linear, bs_cut *cut, unsigned pade_order, bs_error *error);
 bs_status bs_linear_notes(bs_linear *linear, const bs_cut *cut, unsigned pade_order,
                           bs_error *error);
 bs_status bs_linear_modes(bs_linear *linear, bs_error *error);

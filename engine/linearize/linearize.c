@@ -8,6 +8,8 @@
 
 enum { DEFAULT_PADE_ORDER = 3 };
 
+static const bs_linearize_options plain;
+
 const char *bs_linear_name(bs_linear *linear, const bs_model *model, bs_label label,
                            const char *suffix) {
     size_t length = bs_label_write(model, label, NULL, 0), size = length + strlen(suffix) + 1;
@@ -131,7 +133,6 @@ static bs_status check_frequencies(const bs_linearize_options *wanted, bs_error 
 
 bs_linear_model *bs_run_linearize(bs_run *run, const bs_linearize_options *wanted,
                                   bs_error *error) {
-    static const bs_linearize_options plain;
     if (!wanted) wanted = &plain;
     if (wanted->at_time || wanted->input_names || wanted->opened)
         bs_invalid(error, BS_NOWHERE,
@@ -183,7 +184,6 @@ static bs_status reach_point(bs_run *run, const bs_linearize_options *wanted, bs
 
 bs_linear_model *bs_linearize(const bs_block *diagram, const bs_options *options,
                               const bs_linearize_options *wanted, bs_error *error) {
-    static const bs_linearize_options plain;
     if (!wanted) wanted = &plain;
     if (check_frequencies(wanted, error) != BS_OK) return NULL;
     if (wanted->opened && !wanted->opened[0]) {

@@ -6,8 +6,6 @@
  * crossovers the worst counts. Astrom and Murray, Feedback Systems, "Stability margins". */
 #include "engine/linearize/transfer.h"
 
-#include <stdlib.h>
-
 enum { DEEPEST_SPLIT = 24, MOST_SPLITS = 40000, BISECTIONS = 60 };
 
 #define LARGEST_TURN 0.25 /* of the response's logarithm, in size and angle together */
@@ -120,14 +118,14 @@ static double longest_step_of(const bs_cut *cut) {
 }
 
 /* The response is real at 0 and at the Nyquist frequency, where no bisection can find it. */
-static void search_band(margin_search *search, const bs_frequencies *grid) {
+static void search_band(margin_search *search, const double *grid, size_t count) {
     double longest_step = longest_step_of(search->transfer.cut);
-    sample low = sample_at(search, grid->items[0]), still = sample_at(search, 0);
+    sample low = sample_at(search, grid[0]), still = sample_at(search, 0);
     if (!is_meaningful(still)) still = (sample){0, sample_at(search, 1e-4 * low.frequency).value};
     if (cabs(still.value - low.value) < 0.1 * cabs(low.value))
         note_phase_crossover(search->margins, still);
-    for (size_t k = 1; k < grid->count; k++) {
-        sample high = sample_at(search, grid->items[k]);
+    for (size_t k = 1; k < count; k++) {
+        sample high = sample_at(search, grid[k]);
         if (isnan(cabs(high.value))) continue;
         scan(search, low, high, longest_step);
         low = high;
@@ -141,15 +139,14 @@ static bool is_stable(const bs_linear_model *model) {
 
 bs_status bs_linear_margins(bs_linear *linear, const bs_cut *cut, bs_error *error) {
     margin_search search = {.margins = BS_NEW(&linear->arena, bs_margins, 1)};
-    bs_frequencies grid = {0};
-    if (!search.margins || !bs_choose_frequencies(&linear->model, cut, band_margin, &grid))
-        return bs_out_of_memory(error);
+    size_t count = 0;
+    const double *grid = bs_choose_frequencies(linear, cut, band_margin, &count);
+    if (!search.margins || !grid) return bs_out_of_memory(error);
     *search.margins =
         (bs_margins){INFINITY, NAN, INFINITY, NAN, INFINITY, .stable = is_stable(&linear->model)};
     bs_transfer_init(&search.transfer, cut);
-    search_band(&search, &grid);
+    search_band(&search, grid, count);
     bs_transfer_free(&search.transfer);
-    free(grid.items);
     linear->model.margins = search.margins;
     return search.transfer.failed ? bs_out_of_memory(error) : BS_OK;
 }

@@ -142,16 +142,20 @@ static band choose_band(const bs_linear_model *model, const bs_cut *cut, double 
     return range;
 }
 
-bool bs_choose_frequencies(const bs_linear_model *model, const bs_cut *cut, double margin,
-                           bs_frequencies *frequencies) {
+const double *bs_choose_frequencies(bs_linear *linear, const bs_cut *cut, double margin,
+                                    size_t *count) {
     static const double offsets[] = {-4, -1.5, -0.5, -0.05, 0.5, 1.5, 4};
+    const bs_linear_model *model = &linear->model;
     band range = choose_band(model, cut, margin);
     size_t steps = (size_t)fmax(1, round(POINTS_PER_DECADE * log10(range.high / range.low)));
-    if (!BS_RESERVE(*frequencies, steps + 1 + MOST_RESONANCES * BS_COUNT(offsets))) return false;
-    for (size_t k = 0; k <= steps; k++)
-        frequencies->items[frequencies->count++] =
-            k == steps ? range.high
-                       : range.low * pow(range.high / range.low, (double)k / (double)steps);
+    double *frequencies =
+        BS_NEW(&linear->arena, double, steps + 1 + MOST_RESONANCES * BS_COUNT(offsets));
+    if (!frequencies) return NULL;
+    size_t listed = 0;
+    for (; listed < steps; listed++)
+        frequencies[listed] =
+            range.low * pow(range.high / range.low, (double)listed / (double)steps);
+    frequencies[listed++] = range.high;
     for (size_t k = 0, resonances = 0; k < model->state_count && resonances < MOST_RESONANCES;
          k++) {
         double centre = model->modes[k].imaginary;
@@ -160,19 +164,22 @@ bool bs_choose_frequencies(const bs_linear_model *model, const bs_cut *cut, doub
             continue;
         resonances++;
         for (size_t j = 0; j < BS_COUNT(offsets); j++)
-            frequencies->items[frequencies->count++] = centre + offsets[j] * width;
+            frequencies[listed++] = centre + offsets[j] * width;
     }
-    qsort(frequencies->items, frequencies->count, sizeof(double), bs_compare_doubles);
-    size_t kept = 1;
-    for (size_t k = 1; k < frequencies->count; k++)
-        if (frequencies->items[k] > frequencies->items[kept - 1] * (1 + 1e-9))
-            frequencies->items[kept++] = frequencies->items[k];
-    frequencies->count = kept;
-    return true;
+    qsort(frequencies, listed, sizeof(double), bs_compare_doubles);
+    *count = 1;
+    for (size_t k = 1; k < listed; k++)
+        if (frequencies[k] > frequencies[*count - 1] * (1 + 1e-9))
+            frequencies[(*count)++] = frequencies[k];
+    return frequencies;
 }
 
-static bs_status sweep(bs_linear *linear, const bs_cut *cut, const double *frequencies,
-                       size_t count, bs_error *error) {
+bs_status bs_linear_response(bs_linear *linear, const bs_cut *cut,
+                             const bs_linearize_options *wanted, bs_error *error) {
+    size_t count = wanted->frequency_count;
+    const double *frequencies =
+        count ? wanted->frequencies : bs_choose_frequencies(linear, cut, band_margin, &count);
+    if (!frequencies) return bs_out_of_memory(error);
     bs_linear_model *model = &linear->model;
     size_t inputs = model->input_count, pairs = model->output_count * inputs;
     if (pairs + 1 > MOST_RESPONSES / count)
@@ -200,18 +207,6 @@ static bs_status sweep(bs_linear *linear, const bs_cut *cut, const double *frequ
     model->response = (const double *)response;
     if (model->opened) model->loop_response = (const double *)(response + pairs * count);
     return transfer.failed ? bs_out_of_memory(error) : BS_OK;
-}
-
-bs_status bs_linear_response(bs_linear *linear, const bs_cut *cut,
-                             const bs_linearize_options *wanted, bs_error *error) {
-    if (wanted->frequency_count)
-        return sweep(linear, cut, wanted->frequencies, wanted->frequency_count, error);
-    bs_frequencies chosen = {0};
-    bs_status status = bs_choose_frequencies(&linear->model, cut, band_margin, &chosen)
-                           ? sweep(linear, cut, chosen.items, chosen.count, error)
-                           : bs_out_of_memory(error);
-    free(chosen.items);
-    return status;
 }
 
 /* It starts between -225 and 135 degrees, so that two integrators show as a lag. */

@@ -6,8 +6,6 @@
 
 #include <complex.h>
 
-typedef BS_ARRAY(double) bs_frequencies;
-
 typedef struct bs_transfer {
     const bs_cut *cut;
     bs_arena arena;
@@ -30,6 +28,6 @@ double complex bs_transfer_loop(bs_transfer *transfer);
 /* An eigenvalue, or a real part, that is no larger than this cannot be told from 0. */
 double bs_still_rate(const bs_linear_model *model);
 /* Rising frequencies that reach `margin` times beyond all that happens in the model, but not past
- * the Nyquist frequency, with more of them at resonances. False if memory runs out. */
-bool bs_choose_frequencies(const bs_linear_model *model, const bs_cut *cut, double margin,
-                           bs_frequencies *frequencies);
+ * the Nyquist frequency, with more of them at resonances. NULL if memory runs out. */
+const double *bs_choose_frequencies(bs_linear *linear, const bs_cut *cut, double margin,
+                                    size_t *count);

@@ -359,26 +359,21 @@ size_t bs_write_levels(bs_writer *dot, const bs_model *model) {
     return level;
 }
 
-static size_t write_diagram(bs_writer *dot, const bs_model *model, size_t depth) {
-    painter p = {.dot = dot, .edges_left = SIZE_MAX, .most_nodes = UINT32_MAX};
-    count_copies(&p, model);
-    write_graph(&p, top_level(model), depth ? depth : SIZE_MAX);
-    free(p.copies.items);
-    return p.nodes;
-}
-
 char *bs_model_draw(const bs_model *model, bs_drawing_format format, size_t depth,
                     bs_error *error) {
     bs_writer dot = {0}, svg = {0}, *made = format == BS_DRAWING_SVG ? &svg : &dot;
-    size_t nodes = write_diagram(&dot, model, depth);
+    painter p = {.dot = &dot, .edges_left = SIZE_MAX, .most_nodes = UINT32_MAX};
+    count_copies(&p, model);
+    write_graph(&p, top_level(model), depth ? depth : SIZE_MAX);
+    free(p.copies.items);
     bs_status status = dot.failure ? bs_out_of_memory(error) : BS_OK;
     if (status == BS_OK && made == &svg)
-        status = nodes <= MOST_LAID_OUT
+        status = p.nodes <= MOST_LAID_OUT
                      ? bs_lay_out(&dot, 0, &svg, error)
                      : bs_invalid(error, BS_NOWHERE,
                                   "the diagram has %zu blocks and ports, and the limit for SVG is "
                                   "%d; draw fewer levels with --depth, or write a .dot file",
-                                  nodes, MOST_LAID_OUT);
+                                  p.nodes, MOST_LAID_OUT);
     char *text = status == BS_OK ? bs_writer_take_text(made, error) : NULL;
     bs_writer_close(&dot, NULL);
     bs_writer_close(&svg, NULL);

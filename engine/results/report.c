@@ -10,7 +10,6 @@
 #include "engine/text/number.h"
 
 #include <math.h>
-#include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
 
@@ -20,6 +19,7 @@ enum {
     MOST_COLUMNS = 2000,
     MOST_EVENTS = 20000,
     MOST_FACTS = 48,
+    LONGEST_FACT = 127,
     LAYOUT_SECONDS = 10
 };
 
@@ -44,8 +44,7 @@ static bs_status begin(bs_output_file *file, const bs_run *run, bs_error *error)
     self->page = bs_page_new(title_of(bs_run_model(run)), bs_run_model(run)->description);
     bool ready =
         bs_thinner_init(&self->thinner, points < MOST_POINTS ? points : MOST_POINTS, width);
-    if (!ready || !self->last_row || !self->page) return bs_out_of_memory(error);
-    return BS_OK;
+    return ready && self->last_row && self->page ? BS_OK : bs_out_of_memory(error);
 }
 
 static bs_status add_row(bs_output_file *file, double time, const double *values, bs_error *error) {
@@ -132,7 +131,7 @@ static void write_diagram(bs_page *page, const bs_run *run) {
 
 typedef struct facts {
     const char *cells[MOST_FACTS][2];
-    char texts[MOST_FACTS][2][128];
+    bs_page *page; /* which holds the texts */
     size_t count;
 } facts;
 
@@ -140,12 +139,8 @@ static void add_fact(facts *list, const char *name, const char *value) {
     if (list->count == MOST_FACTS || !value) return;
     for (size_t i = 1; i < list->count; i++)
         if (strcmp(list->cells[i][0], name) == 0) return;
-    for (size_t i = 0; i < 2; i++) {
-        char *copy = list->texts[list->count][i];
-        *stpncpy(copy, i ? value : name, sizeof list->texts[0][0] - 1) = '\0';
-        list->cells[list->count][i] = copy;
-    }
-    list->count++;
+    list->cells[list->count][0] = bs_page_format(list->page, "%.*s", LONGEST_FACT, name);
+    list->cells[list->count++][1] = bs_page_format(list->page, "%.*s", LONGEST_FACT, value);
 }
 
 static void add_number(facts *list, const char *name, double value) {
@@ -154,8 +149,8 @@ static void add_number(facts *list, const char *name, double value) {
     add_fact(list, name, text);
 }
 
-static void write_facts(bs_page *page, facts *list) {
-    if (list->count > 1) bs_page_table(page, &list->cells[0][0], list->count, 2);
+static void write_facts(facts *list) {
+    if (list->count > 1) bs_page_table(list->page, &list->cells[0][0], list->count, 2);
     list->count = 0;
 }
 
@@ -178,11 +173,9 @@ static void list_settings(facts *list, const bs_settings *settings) {
     for (uint32_t i = 0; settings->all->kind == BS_VALUE_OBJECT && i < settings->all->count; i++) {
         const bs_value *given = settings->all->items[i];
         if (given->kind != BS_VALUE_OBJECT) add_given(list, given->key, given);
-        for (uint32_t k = 0; given->kind == BS_VALUE_OBJECT && k < given->count; k++) {
-            char name[sizeof list->texts[0][0]];
-            snprintf(name, sizeof name, "%s.%s", given->key, given->items[k]->key);
-            add_given(list, name, given->items[k]);
-        }
+        for (uint32_t k = 0; given->kind == BS_VALUE_OBJECT && k < given->count; k++)
+            add_given(list, bs_page_format(list->page, "%s.%s", given->key, given->items[k]->key),
+                      given->items[k]);
     }
     add_fact(list, "solver", "auto");
 }
@@ -212,15 +205,15 @@ static void list_statistics(facts *list, const bs_run *run) {
 }
 
 static void write_run(bs_page *page, const bs_run *run) {
-    facts list = {0};
+    facts list = {.page = page};
     bs_page_heading(page, "Run");
     bs_write(bs_page_body(page), "<div class=\"facts\">\n");
     list_settings(&list, bs_run_host(run)->settings);
-    write_facts(page, &list);
+    write_facts(&list);
     list_parameters(&list, run);
-    write_facts(page, &list);
+    write_facts(&list);
     list_statistics(&list, run);
-    write_facts(page, &list);
+    write_facts(&list);
     bs_write(bs_page_body(page), "</div>\n");
 }
 

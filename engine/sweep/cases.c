@@ -74,7 +74,7 @@ static bs_status read_column(bs_design *design, const bs_value *diagram, const b
                               axis.name);
         if (bs_table_file_number(table, row, column, &values[row].number, NULL) != BS_OK ||
             isnan(values[row].number))
-            BS_TRY(bs_design_read_value(design, cell, &values[row], error));
+            BS_TRY(bs_design_read_value(design, cell, strlen(cell), &values[row], error));
         axis.is_numeric &= !values[row].text;
     }
     return BS_PUSH(design->axes, axis) ? BS_OK : bs_out_of_memory(error);
@@ -94,8 +94,6 @@ bs_status bs_design_read_cases(bs_design *design, const char *path, const bs_val
     BS_TRY(bs_table_file_load_cases(path, limits, is_known, diagram, &table, error));
     design->header = (bs_place){path, header_line(table), 0};
     bs_status status = BS_OK;
-    if (!bs_table_file_rows(table))
-        status = bs_invalid(error, design->header, "there is no case below the header");
     for (size_t k = 0; status == BS_OK && k < bs_table_file_columns(table); k++)
         status = read_column(design, diagram, table, k, error);
     bs_table_file_free(table);

@@ -51,9 +51,9 @@ static size_t count_parts(piece whole, char mark) {
     return count;
 }
 
-static bs_status read_value(bs_design *design, piece part, bs_varied_value *value,
-                            bs_error *error) {
-    const char *text = bs_arena_text(&design->arena, part.text, part.length);
+bs_status bs_design_read_value(bs_design *design, const char *given, size_t length,
+                               bs_varied_value *value, bs_error *error) {
+    const char *text = bs_arena_text(&design->arena, given, length);
     bs_value *parsed = text ? bs_json_or_text(&design->arena, text) : NULL;
     if (!parsed) return bs_out_of_memory(error);
     if (parsed->kind == BS_VALUE_TEXT) BS_TRY(bs_value_evaluate(parsed, error));
@@ -62,17 +62,12 @@ static bs_status read_value(bs_design *design, piece part, bs_varied_value *valu
     return BS_OK;
 }
 
-bs_status bs_design_read_value(bs_design *design, const char *text, bs_varied_value *value,
-                               bs_error *error) {
-    return read_value(design, (piece){text, strlen(text)}, value, error);
-}
-
 static bs_status read_arguments(bs_design *design, bs_axis *axis, piece *rest, char mark,
                                 size_t count, bs_error *error) {
     for (size_t k = 0; k < count; k++) {
         bs_varied_value value;
         piece part = take(rest, mark);
-        BS_TRY(read_value(design, part, &value, error));
+        BS_TRY(bs_design_read_value(design, part.text, part.length, &value, error));
         if (!isfinite(value.number))
             return bs_invalid(error, BS_NOWHERE, "'%.*s' is no finite number", (int)part.length,
                               part.text);
@@ -125,7 +120,7 @@ static bs_status read_list(bs_design *design, bs_axis *axis, piece rest, bs_erro
         piece part = take(&rest, ',');
         if (!part.length)
             return bs_invalid(error, BS_NOWHERE, "a value is missing; write %s", forms);
-        BS_TRY(read_value(design, part, &values[k], error));
+        BS_TRY(bs_design_read_value(design, part.text, part.length, &values[k], error));
         axis->is_numeric &= !values[k].text;
     }
     axis->values = values;

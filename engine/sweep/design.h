@@ -46,9 +46,9 @@ bs_status bs_design_read(bs_design *design, const bs_sweep_options *options,
                          const bs_value *diagram, const bs_limits *limits, bs_error *error);
 void bs_design_free(bs_design *design);
 
-/* A number, if `text` is one or a constant expression. */
-bs_status bs_design_read_value(bs_design *design, const char *text, bs_varied_value *value,
-                               bs_error *error);
+/* A number, if the text is one or a constant expression. */
+bs_status bs_design_read_value(bs_design *design, const char *given, size_t length,
+                               bs_varied_value *value, bs_error *error);
 
 /* ---- cases.c ---- */
 

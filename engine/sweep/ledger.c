@@ -34,7 +34,8 @@ static bool is_taken(const bs_study *study, const char *name) {
     return !strcmp(name, "run") || !strcmp(name, "status");
 }
 
-static bs_status write_table_header(const bs_study *study, bs_writer *writer, bs_error *error) {
+static bs_status write_table_header(bs_ledger *ledger, bs_writer *writer, bs_error *error) {
+    const bs_study *study = ledger->study;
     bs_write(writer, "run");
     for (size_t k = 0; k < study->design.axes.count; k++)
         write_text(writer, study->varied_names[k]);
@@ -42,13 +43,11 @@ static bs_status write_table_header(const bs_study *study, bs_writer *writer, bs
     for (size_t k = 0; k < study->summaries * study->output_count; k++) {
         size_t summary = k / study->output_count;
         const char *name = study->output_names[k % study->output_count];
-        char *heading = NULL;
         if (!shows_summary(study, summary)) continue;
-        if ((summary || is_taken(study, name)) &&
-            asprintf(&heading, "%s(%s)", summary_names[summary], name) < 0)
-            return bs_out_of_memory(error);
-        write_text(writer, heading ? heading : name);
-        free(heading);
+        if (summary || is_taken(study, name))
+            name = bs_arena_format(&ledger->arena, "%s(%s)", summary_names[summary], name);
+        if (!name) return bs_out_of_memory(error);
+        write_text(writer, name);
     }
     bs_write(writer, "\n");
     return bs_writer_commit(writer, error);
@@ -121,8 +120,8 @@ static bs_status write_outcome(bs_ledger *ledger, const bs_outcome *outcome, bs_
     bs_sweep_row row = row_of(ledger, outcome);
     if (row.failure && ledger->first_failure.status == BS_OK)
         bs_fail(&ledger->first_failure, "run %" PRIu64 ": %s", row.run, row.failure);
-    for (size_t k = 0; k < ledger->writers.count; k++) {
-        bs_writer *writer = &ledger->writers.items[k];
+    for (size_t k = 0; k < ledger->writer_count; k++) {
+        bs_writer *writer = &ledger->writers[k];
         BS_TRY(k < ledger->table_count ? write_table_row(study, writer, &row, error)
                                        : write_trajectory(writer, &row, error));
     }
@@ -187,7 +186,8 @@ static bs_status resume(bs_ledger *ledger, bs_error *error) {
         BS_TRY(bs_journal_read(&ledger->journal, &outcome, error));
         if (!outcome) break;
         uint64_t position = outcome->position;
-        if (!ledger->resumed) ledger->resumed = calloc(study->count / 8 + 1, 1);
+        if (!ledger->resumed)
+            ledger->resumed = BS_NEW(&ledger->arena, uint8_t, study->count / 8 + 1);
         if (!file_outcome(ledger, outcome) || !ledger->resumed) return bs_out_of_memory(error);
         ledger->resumed[position / 8] |= (uint8_t)(1U << position % 8);
         BS_TRY(write_waiting(ledger, false, error));
@@ -214,13 +214,12 @@ static bs_status claim_files(bs_ledger *ledger, const char *const *paths, bs_err
         bool is_table = path[1] || !study->asked->trajectories;
         if (!first && is_plain_file(*path)) first = *path;
         if (is_table && bs_is_page(*path)) {
-            if (!ledger->spread) ledger->spread = bs_spread_new(study);
+            if (!ledger->spread) ledger->spread = bs_spread_new(study, &ledger->arena);
             if (!ledger->spread) return bs_out_of_memory(error);
             continue;
         }
-        if (!BS_RESERVE(ledger->writers, ledger->writers.count + 1)) return bs_out_of_memory(error);
-        BS_TRY(bs_writer_claim(&ledger->writers.items[ledger->writers.count], *path, error));
-        ledger->writers.count++;
+        BS_TRY(bs_writer_claim(&ledger->writers[ledger->writer_count], *path, error));
+        ledger->writer_count++;
         ledger->table_count += is_table;
     }
     return bs_journal_open(&ledger->journal, study, first, error);
@@ -231,19 +230,18 @@ bs_status bs_ledger_open(bs_ledger *ledger, const bs_study *study, bs_error *err
     size_t count = 0;
     while (asked->results && asked->results[count]) count++;
     ledger->study = study;
-    ledger->varied = calloc(study->design.axes.count, sizeof *ledger->varied);
-    const char **paths = calloc(count + 2, sizeof *paths);
-    for (size_t k = 0; paths && k <= count; k++)
+    ledger->varied = BS_NEW(&ledger->arena, double, study->design.axes.count);
+    ledger->writers = BS_NEW(&ledger->arena, bs_writer, count + 1);
+    const char **paths = BS_NEW(&ledger->arena, const char *, count + 2);
+    if (!ledger->varied || !ledger->writers || !paths) return bs_out_of_memory(error);
+    for (size_t k = 0; k <= count; k++)
         paths[k] = k < count ? asked->results[k] : asked->trajectories;
-    bs_status status =
-        paths && ledger->varied ? claim_files(ledger, paths, error) : bs_out_of_memory(error);
-    free(paths);
-    BS_TRY(status);
+    BS_TRY(claim_files(ledger, paths, error));
     ledger->is_open = true;
-    for (size_t k = 0; k < ledger->writers.count; k++) {
-        bs_writer *writer = &ledger->writers.items[k];
+    for (size_t k = 0; k < ledger->writer_count; k++) {
+        bs_writer *writer = &ledger->writers[k];
         bs_writer_empty(writer);
-        BS_TRY(k < ledger->table_count ? write_table_header(study, writer, error)
+        BS_TRY(k < ledger->table_count ? write_table_header(ledger, writer, error)
                                        : write_trajectory_header(study, writer, error));
     }
     return resume(ledger, error);
@@ -251,8 +249,8 @@ bs_status bs_ledger_open(bs_ledger *ledger, const bs_study *study, bs_error *err
 
 static bs_status close_files(bs_ledger *ledger, bs_status status, bs_error *error) {
     if (status == BS_OK) status = write_waiting(ledger, true, error);
-    for (size_t k = 0; k < ledger->writers.count; k++) {
-        bs_writer *writer = &ledger->writers.items[k];
+    for (size_t k = 0; k < ledger->writer_count; k++) {
+        bs_writer *writer = &ledger->writers[k];
         if (!ledger->is_open) bs_writer_abandon(writer);
         else if (status != BS_OK) bs_writer_close(writer, NULL);
         else status = bs_writer_close(writer, error);
@@ -283,9 +281,7 @@ bs_status bs_ledger_close(bs_ledger *ledger, bs_status status, bs_error *error) 
     bs_journal_close(&ledger->journal, !complete);
     for (size_t k = 0; k < ledger->waiting.count; k++) free(ledger->waiting.items[k]);
     free(ledger->waiting.items);
-    free(ledger->writers.items);
-    free(ledger->resumed);
-    free(ledger->varied);
     bs_spread_free(ledger->spread);
+    bs_arena_free(&ledger->arena);
     return status;
 }

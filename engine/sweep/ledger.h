@@ -8,9 +8,10 @@ typedef struct bs_spread bs_spread;
 
 typedef struct bs_ledger {
     const bs_study *study;
+    bs_arena arena;
     bs_journal journal;
-    BS_ARRAY(bs_writer) writers; /* the tables, then the trajectories */
-    size_t table_count;
+    bs_writer *writers; /* the tables, then the trajectories */
+    size_t writer_count, table_count;
     bs_spread *spread; /* NULL without a page */
     double *varied;    /* [axes] scratch */
 
@@ -32,8 +33,8 @@ bs_status bs_ledger_close(bs_ledger *ledger, bs_status status, bs_error *error);
 
 /* ---- spread.c: the page ---- */
 
-/* NULL if memory runs out. */
-bs_spread *bs_spread_new(const bs_study *study);
+/* It lives in `arena`, but for its lists, which bs_spread_free frees. NULL if memory runs out. */
+bs_spread *bs_spread_new(const bs_study *study, bs_arena *arena);
 void bs_spread_free(bs_spread *spread);
 bool bs_spread_add(bs_spread *spread, const bs_sweep_row *row, const double *sketches);
 bs_status bs_spread_save(const bs_spread *spread, const char *path, bs_error *error);

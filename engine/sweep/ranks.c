@@ -28,6 +28,14 @@ static void note_failure(bs_leader *leader, size_t rank, const bs_error *failure
     bs_error_prepend(&leader->failure, "rank %zu: ", rank);
 }
 
+/* After this, no rank is waited for. */
+static void lose_contact(bs_leader *leader, size_t rank, const char *cause) {
+    bs_error failure;
+    bs_fail(&failure, "%s", cause);
+    note_failure(leader, rank, &failure);
+    leader->present = 0;
+}
+
 static bs_status take_outcomes(const bs_study *study, const char *bytes, size_t size,
                                bs_outcomes *outcomes, bs_error *error) {
     while (size) {
@@ -72,10 +80,8 @@ static void serve(bs_leader *leader, size_t rank, const report *head, size_t siz
     share answer = {0};
     if (crew && leader->failure.status == BS_OK)
         answer.count = bs_crew_share(crew, head->wanted, link->ranks, &answer.first);
-    if (link->send(link->data, rank, &answer, sizeof answer)) return;
-    bs_fail(&failure, "it cannot be reached");
-    note_failure(leader, rank, &failure);
-    leader->present = 0;
+    if (!link->send(link->data, rank, &answer, sizeof answer))
+        lose_contact(leader, rank, "it cannot be reached");
 }
 
 bool bs_leader_serve(bs_leader *leader, bs_crew *crew, bs_outcomes *outcomes) {
@@ -84,14 +90,9 @@ bool bs_leader_serve(bs_leader *leader, bs_crew *crew, bs_outcomes *outcomes) {
     for (; leader->present && served < link->ranks && link->probe(link->data, &rank, &size);
          served++) {
         report *message = size < sizeof *message ? NULL : malloc(size);
-        if (message && link->receive(link->data, rank, message, size)) {
+        if (message && link->receive(link->data, rank, message, size))
             serve(leader, rank, message, size, crew, outcomes);
-        } else {
-            bs_error failure;
-            bs_fail(&failure, "its message cannot be received");
-            note_failure(leader, rank, &failure);
-            leader->present = 0;
-        }
+        else lose_contact(leader, rank, "its message cannot be received");
         free(message);
     }
     return served;

@@ -17,7 +17,7 @@ enum {
 
 struct bs_spread {
     const bs_study *study;
-    bs_arena arena;
+    bs_arena *arena;
     double *lowest, *highest;  /* [sketches][points] over every run */
     BS_ARRAY(double) sketches; /* of a sample of the runs */
     BS_ARRAY(double) finals; /* for each run that succeeded: its varied values, then its outputs */
@@ -30,17 +30,12 @@ static size_t final_size(const bs_study *study) {
     return study->design.axes.count + study->sketches;
 }
 
-bs_spread *bs_spread_new(const bs_study *study) {
-    bs_spread *spread = calloc(1, sizeof *spread);
-    if (!spread) return NULL;
+bs_spread *bs_spread_new(const bs_study *study, bs_arena *arena) {
     size_t size = sketch_size(study);
-    *spread = (bs_spread){study, .failures = {"run", "cause"}};
-    spread->lowest = BS_NEW(&spread->arena, double, 2 * size);
-    if (!spread->lowest) {
-        free(spread);
-        return NULL;
-    }
-    spread->highest = spread->lowest + size;
+    bs_spread *spread = BS_NEW(arena, bs_spread, 1);
+    double *bounds = BS_NEW(arena, double, 2 * size);
+    if (!spread || !bounds) return NULL;
+    *spread = (bs_spread){study, arena, bounds, bounds + size, .failures = {"run", "cause"}};
     for (size_t k = 0; k < 2 * size; k++) spread->lowest[k] = NAN;
     return spread;
 }
@@ -49,8 +44,6 @@ void bs_spread_free(bs_spread *spread) {
     if (!spread) return;
     free(spread->sketches.items);
     free(spread->finals.items);
-    bs_arena_free(&spread->arena);
-    free(spread);
 }
 
 /* Picks about `wanted` of `count` by the golden ratio, which falls in step with no grid. */
@@ -61,8 +54,8 @@ static bool is_picked(uint64_t index, uint64_t count, size_t wanted) {
 static bool note_failure(bs_spread *spread, const bs_sweep_row *row) {
     if (++spread->failed > MOST_FAILURES) return true;
     const char **cells = spread->failures + 2 * spread->failed;
-    cells[0] = bs_arena_format(&spread->arena, "%" PRIu64, row->run);
-    cells[1] = bs_arena_copy(&spread->arena, row->failure);
+    cells[0] = bs_arena_format(spread->arena, "%" PRIu64, row->run);
+    cells[1] = bs_arena_copy(spread->arena, row->failure);
     return cells[0] && cells[1];
 }
 

@@ -42,10 +42,9 @@ typedef struct arranger {
 static bool add_scalar(arranger *self, bs_tape_instruction instruction) {
     bs_tape *tape = self->tape;
     if (self->stretch_end != tape->steps.count) {
-        bs_step step = {
-            .kind = BS_STEP_SCALARS, .first = (uint32_t)tape->scalars.count, .count = 1};
-        self->stretch_end = tape->steps.count + 1;
-        return BS_PUSH(tape->steps, step) && BS_PUSH(tape->scalars, instruction);
+        bs_step step = {.kind = BS_STEP_SCALARS, .first = (uint32_t)tape->scalars.count};
+        if (!BS_PUSH(tape->steps, step)) return false;
+        self->stretch_end = tape->steps.count;
     }
     tape->steps.items[self->stretch_end - 1].count++;
     return BS_PUSH(tape->scalars, instruction);

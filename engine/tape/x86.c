@@ -72,7 +72,7 @@ static void put_operands(bs_assembler *out, unsigned first, bs_operand second, u
     }
 }
 
-static void avx(bs_assembler *out, unsigned code, bool wide, unsigned first, unsigned second,
+void bs_x86_avx(bs_assembler *out, unsigned code, bool wide, unsigned first, unsigned second,
                 bs_operand third) {
     unsigned map = code >> 8 & 3, high_first = first & 8 ? 0 : 0x80;
     unsigned rest = (~second & 15) << 3 | (unsigned)wide << 2 | (code >> 12 & 3);
@@ -85,31 +85,28 @@ static void avx(bs_assembler *out, unsigned code, bool wide, unsigned first, uns
     put_operands(out, first, third, map == 3 || (code & 0xff) == (VCMP & 0xff));
 }
 
-void bs_x86_avx(bs_assembler *out, bs_avx code, bool wide, unsigned first, unsigned second,
-                bs_operand third) {
-    avx(out, code, wide, first, second, third);
-}
-
 void bs_x86_load(bs_assembler *out, unsigned target, bs_operand source) {
     bool in_register = source.kind == BS_IN_REGISTER;
     if (in_register && source.base == target) return;
-    avx(out, out->wide || in_register ? BS_VMOVUPD_LOAD : BS_VMOVSD_LOAD, out->wide, target, 0,
-        source);
+    bs_x86_avx(out, out->wide || in_register ? BS_VMOVUPD_LOAD : BS_VMOVSD_LOAD, out->wide, target,
+               0, source);
 }
 
 void bs_x86_store(bs_assembler *out, bs_operand target, unsigned source) {
     if (target.kind == BS_IN_REGISTER) bs_x86_load(out, target.base, bs_x86_register(source));
-    else avx(out, out->wide ? BS_VMOVUPD_STORE : BS_VMOVSD_STORE, out->wide, source, 0, target);
+    else
+        bs_x86_avx(out, out->wide ? BS_VMOVUPD_STORE : BS_VMOVSD_STORE, out->wide, source, 0,
+                   target);
 }
 
 static void arithmetic(bs_assembler *out, unsigned code, unsigned target, unsigned a,
                        bs_operand b) {
-    avx(out, out->wide ? code : code | SCALAR_FORM, out->wide, target, a, b);
+    bs_x86_avx(out, out->wide ? code : code | SCALAR_FORM, out->wide, target, a, b);
 }
 
 /* It has no scalar form, so `b` is a register or a literal. */
 static void bitwise(bs_assembler *out, unsigned code, unsigned target, unsigned a, bs_operand b) {
-    avx(out, code, out->wide, target, a, b);
+    bs_x86_avx(out, code, out->wide, target, a, b);
 }
 
 static void compare(bs_assembler *out, enum predicate predicate, unsigned target, unsigned a,

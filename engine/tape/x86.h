@@ -64,7 +64,7 @@ typedef enum bs_condition { BS_IF_BELOW = 2, BS_IF_NOT_BELOW, BS_IF_ZERO } bs_co
 void bs_x86_init(bs_assembler *out);
 void bs_x86_byte(bs_assembler *out, unsigned byte);
 /* `second` is 0 where the instruction has no such operand. */
-void bs_x86_avx(bs_assembler *out, bs_avx code, bool wide, unsigned first, unsigned second,
+void bs_x86_avx(bs_assembler *out, unsigned code, bool wide, unsigned first, unsigned second,
                 bs_operand third);
 /* Between a vector register and memory or another register, as wide as the arithmetic. */
 void bs_x86_load(bs_assembler *out, unsigned target, bs_operand source);

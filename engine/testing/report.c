@@ -3,7 +3,6 @@
 #include "engine/support/time.h"
 
 #include <stdlib.h>
-#include <string.h>
 #include <sys/stat.h>
 
 size_t bs_report_count(const bs_report *report) { return report->cases.count; }
@@ -16,7 +15,7 @@ void bs_report_free(bs_report *report) {
     if (!report) return;
     bs_arena_free(&report->arena);
     free(report->cases.items);
-    free(report->text.items);
+    bs_writer_close(&report->text, NULL);
     free(report);
 }
 
@@ -27,7 +26,7 @@ bs_report *bs_report_new(bs_error *error) {
 }
 
 bs_report *bs_report_close(bs_report *report, bs_error *error) {
-    if (!report->failed) return report;
+    if (!report->failed && !report->text.failure) return report;
     bs_report_free(report);
     bs_out_of_memory(error);
     return NULL;
@@ -42,7 +41,7 @@ void *bs_report_allocate(bs_report *report, size_t count, size_t size) {
 void bs_case_begin(bs_report *report, const char *solver) {
     report->current =
         (bs_case){.solver = bs_arena_copy(&report->arena, solver), .seconds = bs_wall_clock()};
-    report->text.count = report->plots = 0;
+    report->text.buffer.count = report->plots = 0;
 }
 
 static void save_page(bs_report *report) {
@@ -60,8 +59,7 @@ void bs_case_end(bs_report *report) {
     if (report->plots) save_page(report);
     bs_case done = report->current;
     done.seconds = bs_wall_clock() - done.seconds;
-    done.text = bs_arena_text(&report->arena, report->text.count ? report->text.items : "",
-                              report->text.count);
+    done.text = bs_arena_text(&report->arena, report->text.buffer.items, report->text.buffer.count);
     report->failed |= !done.solver || !done.text || !BS_PUSH(report->cases, done);
 }
 
@@ -72,14 +70,7 @@ void bs_say_error(bs_report *report, bs_verdict verdict, const bs_error *error) 
     else if (line.line) bs_error_prepend(&line, "%s:%d: ", error->file, error->line);
     else if (*line.file) bs_error_prepend(&line, "%s: ", error->file);
     if (verdict > report->current.verdict) report->current.verdict = verdict;
-    size_t length = strlen(line.message);
-    if (!BS_RESERVE(report->text, report->text.count + length + 1)) {
-        report->failed = true;
-        return;
-    }
-    memcpy(report->text.items + report->text.count, line.message, length);
-    report->text.count += length;
-    report->text.items[report->text.count++] = '\n';
+    bs_write_format(&report->text, "%s\n", line.message);
 }
 
 void bs_say(bs_report *report, bs_verdict verdict, bs_place place, const char *format, ...) {

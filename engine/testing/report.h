@@ -2,7 +2,7 @@
 #pragma once
 
 #include "engine/results/page.h"
-#include "engine/support/memory.h"
+#include "engine/text/writer.h"
 
 struct bs_report {
     bs_arena arena;
@@ -10,7 +10,7 @@ struct bs_report {
     bool failed;
     /* The case being written. */
     bs_case current;
-    BS_ARRAY(char) text;
+    bs_writer text;
     const char *title, *page_path; /* no page without a path */
     bs_page *page;
     size_t plots;
