@@ -1,4 +1,5 @@
-/* Files of other formats that load as diagrams: FMUs, and systems of them. */
+/* Files of other formats that load as diagrams: FMUs, and systems of them. A reader gives a plain
+ * tree of values, so no later stage knows what kind of file it came from. */
 #pragma once
 
 #include "engine/text/value.h"

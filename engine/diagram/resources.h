@@ -1,5 +1,5 @@
 /* What a diagram draws on from outside: the files that it reads, and what must be released when its
- * model is. */
+ * model is. The model owns these lists, and they last as long as it does. */
 #pragma once
 
 #include "engine/support/memory.h"

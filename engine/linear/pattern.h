@@ -1,4 +1,5 @@
-/* Where a sparse matrix has entries, by compressed rows. */
+/* Where a sparse matrix has entries, by compressed rows. No column stands twice in a row, and the
+ * values are kept apart, in the same order. */
 #pragma once
 
 #include <stddef.h>

@@ -1,4 +1,5 @@
-/* The transfer function of a cut model, from its sparse Jacobian, with the delays exact. */
+/* The transfer function of a cut model, from its sparse Jacobian, with the delays exact. The cut
+ * must outlive it, and its entries must have been evaluated. */
 #pragma once
 
 #include "engine/linear/lu.h"

@@ -1,4 +1,5 @@
-/* The `simulation` object, checked and with its defaults filled in. */
+/* The `simulation` object, checked and with its defaults filled in. The start is earlier than the
+ * stop, and both are finite. */
 #pragma once
 
 #include "engine/support/time.h"

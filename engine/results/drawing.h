@@ -1,4 +1,5 @@
-/* A model's diagram, as Graphviz's language and as SVG. A block's copies are drawn once. */
+/* A model's diagram, as Graphviz's language and as SVG. A block's copies are drawn once. Names are
+ * escaped, so no text of a diagram can become markup. */
 #pragma once
 
 #include "engine/text/writer.h"

@@ -1,4 +1,5 @@
-/* Results in memory, for the engine's own use. */
+/* Results in memory, for the engine's own use. A column moves whenever a row is added, so it is
+ * read once the run is over. */
 #pragma once
 
 #include "engine/blocksim.h"

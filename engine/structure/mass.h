@@ -1,4 +1,5 @@
-/* The reduced row echelon form of the mass matrix: the residuals' partials by the derivatives. */
+/* The reduced row echelon form of the mass matrix: the residuals' partials by the derivatives. It
+ * is taken at arbitrary points, so it guides the choice of states and is no value of a run. */
 #pragma once
 
 #include "engine/structure/closing.h"

@@ -1,4 +1,4 @@
-/* Inlining that does not depend on the compiler's judgement. */
+/* Inlining that does not depend on the compiler's judgement. Results never depend on it. */
 #pragma once
 
 /* For a body that is compiled once for each constant, or instruction set, that it is given. The

@@ -1,4 +1,4 @@
-/* How large a job may be before it is refused. */
+/* How large a job may be before it is refused. A limit that is in force is never 0. */
 #pragma once
 
 #include "engine/blocksim.h"

@@ -1,4 +1,5 @@
-/* Plain numbers in rising order, as qsort and bsearch want them compared. */
+/* Plain numbers in rising order, as qsort and bsearch want them compared. Each comparison gives -1,
+ * 0 or 1, and none can overflow. */
 #pragma once
 
 #include <stdint.h>

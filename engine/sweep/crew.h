@@ -1,4 +1,5 @@
-/* The threads of one process, which take runs from a range of positions and return outcomes. */
+/* The threads of one process, which take runs from a range of positions and return outcomes.
+ * Outcomes come in any order, and none depends on the thread that made it. */
 #pragma once
 
 #include "engine/support/pool.h"

@@ -1,4 +1,5 @@
-/* A file beside the results that holds each finished run, until the sweep is complete. */
+/* A file beside the results that holds each finished run, until the sweep is complete. Runs are
+ * only appended, and one that is half written or damaged is dropped with all that follow it. */
 #pragma once
 
 #include "engine/sweep/study.h"

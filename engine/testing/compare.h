@@ -1,4 +1,5 @@
-/* Comparing named signals with a reference file. */
+/* Comparing named signals with a reference file. Every finding goes to the report, also that a file
+ * cannot be read. */
 #pragma once
 
 #include "engine/testing/tube.h"

@@ -1,4 +1,4 @@
-/* Comparing signals within a tube in value and time. */
+/* Comparing signals within a tube in value and time. An infinity or a NaN matches only its like. */
 #pragma once
 
 #include "engine/testing/report.h"

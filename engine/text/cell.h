@@ -1,4 +1,5 @@
-/* Numbers, dates and units of time, as the cells of a table spell them. */
+/* Numbers, dates and units of time, as the cells of a table spell them. Each function judges one
+ * text alone, in no locale, and leaves to the table what that text cannot settle. */
 #pragma once
 
 #include "engine/support/names.h"

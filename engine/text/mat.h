@@ -1,4 +1,5 @@
-/* MAT files of version 4, in the layout of Dymola and OpenModelica. */
+/* MAT files of version 4, in the layout of Dymola and OpenModelica. The reader and the writer share
+ * these numbers, which the format fixes. */
 #pragma once
 
 #include <stdint.h>

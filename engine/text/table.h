@@ -1,4 +1,5 @@
-/* The one reader of tables, as spreadsheets and loggers save them, and of .mat results. */
+/* The one reader of tables, as spreadsheets and loggers save them, and of .mat results. A table
+ * does not change once it is loaded, and its names and cells last until it is freed. */
 #pragma once
 
 #include "engine/support/error.h"

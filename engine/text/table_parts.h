@@ -1,4 +1,5 @@
-/* The stages of the table reader: cells, then their layout, then numbers and times on demand. */
+/* The stages of the table reader: cells, then their layout, then numbers and times on demand. A
+ * table has either cells or `mat_columns`, never both. */
 #pragma once
 
 #include "engine/support/names.h"
