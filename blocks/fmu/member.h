@@ -64,14 +64,28 @@ bool bs_fmu_batch_init(bs_fmu_member *self, bs_fmu_batch *batch, bs_fmu_list lis
 
 /* ---- Only within bs_fmu_call. `values` is indexed by the items' positions. ---- */
 
-bs_status bs_fmu_get(bs_fmu_member *self, const bs_fmu_batch *batch, double *values);
-bs_status bs_fmu_set(bs_fmu_member *self, const bs_fmu_batch *batch, const double *values);
+bs_status bs_fmu_get_group(bs_fmu_member *self, const bs_fmu_group *group, double *values);
+bs_status bs_fmu_set_group(bs_fmu_member *self, const bs_fmu_group *group, const double *values);
 bs_status bs_fmu_set_item(bs_fmu_member *self, bs_fmu_item item, const double *values);
 /* Converts and sets each input that is finite, and keeps it in converted[inputs.width]. */
 bs_status bs_fmu_set_initial_inputs(bs_fmu_member *self, const double *inputs, double *converted);
 /* After bs_fmu_needs_tuning, in a mode that allows it. */
 bs_status bs_fmu_tune(bs_fmu_member *self);
 bs_status bs_fmu_string_signal(bs_fmu_member *self, const char *text, double *signal);
+
+/* Inline, since a step calls both, and a batch is often empty. */
+static inline bs_status bs_fmu_get(bs_fmu_member *self, const bs_fmu_batch *batch, double *values) {
+    for (size_t i = 0; i < batch->count; i++)
+        BS_TRY(bs_fmu_get_group(self, &batch->groups[i], values));
+    return BS_OK;
+}
+
+static inline bs_status bs_fmu_set(bs_fmu_member *self, const bs_fmu_batch *batch,
+                                   const double *values) {
+    for (size_t i = 0; i < batch->count; i++)
+        BS_TRY(bs_fmu_set_group(self, &batch->groups[i], values));
+    return BS_OK;
+}
 
 static inline const bs_fmu_layout *bs_fmu_layout_of(const bs_object *object) {
     bool is_fmu = object->type == &bs_fmu_slave_object || object->type == &bs_fmu_exchange_object;

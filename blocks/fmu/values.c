@@ -195,18 +195,14 @@ __attribute__((noinline)) static bs_status set_typed(bs_fmu_member *self, const 
     return set_raw(&self->instance, group, self->buffer);
 }
 
-bs_status bs_fmu_get(bs_fmu_member *self, const bs_fmu_batch *batch, double *values) {
-    for (const bs_fmu_group *group = batch->groups; group < batch->groups + batch->count; group++)
-        BS_TRY(group->is_plain ? get_raw(&self->instance, group, values + group->items->position)
-                               : get_typed(self, group, values));
-    return BS_OK;
+bs_status bs_fmu_get_group(bs_fmu_member *self, const bs_fmu_group *group, double *values) {
+    if (!group->is_plain) return get_typed(self, group, values);
+    return get_raw(&self->instance, group, values + group->items->position);
 }
 
-bs_status bs_fmu_set(bs_fmu_member *self, const bs_fmu_batch *batch, const double *values) {
-    for (const bs_fmu_group *group = batch->groups; group < batch->groups + batch->count; group++)
-        BS_TRY(group->is_plain ? set_raw(&self->instance, group, values + group->items->position)
-                               : set_typed(self, group, values));
-    return BS_OK;
+bs_status bs_fmu_set_group(bs_fmu_member *self, const bs_fmu_group *group, const double *values) {
+    if (!group->is_plain) return set_typed(self, group, values);
+    return set_raw(&self->instance, group, values + group->items->position);
 }
 
 bs_status bs_fmu_set_item(bs_fmu_member *self, bs_fmu_item item, const double *values) {
