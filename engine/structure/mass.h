@@ -1,4 +1,5 @@
-/* The reduced row echelon form of the mass matrix: the residuals' partials by the derivatives. */
+/* The reduced row echelon form of the mass matrix: the residuals' partials by the derivatives. It
+ * is taken at arbitrary points, so it guides the choice of states and is no value of a run. */
 #pragma once
 
 #include "engine/structure/closing.h"
@@ -20,7 +21,7 @@ bs_status bs_mass_reduce(bs_closing *closing, bool at_one_point, bs_mass *mass);
 /* Makes each fact's `open` say whether the node varies with the derivative of a state that is
  * `chosen` (NULL: any). */
 void bs_trace_derivatives(bs_closing *closing, const bool *chosen);
-bool bs_is_open(const bs_closing *closing, bs_id id, uint32_t unused);
+bool bs_is_open(const bs_closing *closing, bs_id id);
 /* Points the first `count` residuals at copies of their open nodes, in which each derivative is
  * what `replace` gives for its variable. */
 void bs_replace_derivatives(bs_closing *closing, size_t count,
