@@ -196,7 +196,7 @@ typedef struct bs_variable_info {
     const char *name;
     double start;   /* unless the `start` callback sets another; an unknown's guess */
     size_t width;   /* 0 means 1 */
-    double nominal; /* a state's usual size, which multiplies atol; 0 means 1 */
+    double nominal; /* a state's usual size, which scales its tolerance; 0: not known */
     uint64_t reserved[4];
 } bs_variable_info;
 

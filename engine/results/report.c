@@ -169,7 +169,8 @@ static void list_settings(facts *list, const bs_settings *settings) {
     add_number(list, "stop", settings->stop);
     if (!settings->times) add_number(list, "interval", settings->interval);
     add_number(list, "rtol", settings->rtol);
-    add_number(list, "atol", settings->atol);
+    add_number(list, settings->has_atol ? "atol" : "atol, as a share of each state's size",
+               settings->atol);
     for (uint32_t i = 0; settings->all->kind == BS_VALUE_OBJECT && i < settings->all->count; i++) {
         const bs_value *given = settings->all->items[i];
         if (given->kind != BS_VALUE_OBJECT) add_given(list, given->key, given);

@@ -25,7 +25,8 @@ const option_group simulation_options = {
          .choices = "auto|cvode|adams|ida|dopri5|erk|esdirk|radau|multirate|euler|rk4|qss1|qss2|"
                     "qss3|liqss1|liqss2|liqss3"},
         {"--rtol", "X", "the relative tolerance", .setting = "rtol"},
-        {"--atol", "X", "the absolute tolerance", .setting = "atol"},
+        {"--atol", "X", "the absolute tolerance (default: a share of each state's size)",
+         .setting = "atol"},
         {"--step", "DT", "the step of a fixed-step method", .setting = "step"},
         {"--max-step", "DT", "the longest step", .setting = "max_step"},
         {"--first-step", "DT", "the first step", .setting = "first_step"},
