@@ -64,7 +64,22 @@ static void find_proportional(const bs_system *system, bs_plan *plan, uint32_t *
         else degrees[id] = bs_degree_of(node->op, of[0], of[1], of[2]);
     }
     for (size_t k = 0; k < system->states.count; k++)
-        plan->may_regrow[k] = degrees[system->states.items[k].derivative] >= BS_DEGREE_LINEAR;
+        plan->matters_when_tiny[k] =
+            degrees[system->states.items[k].derivative] >= BS_DEGREE_LINEAR;
+}
+
+/* A logarithm or a quotient turns a tiny value's relative error into an absolute one. */
+static void find_magnified(const bs_system *system, bs_plan *plan, uint32_t *marks) {
+    memset(marks, 0, system->graph.nodes.count * sizeof *marks);
+    for (size_t id = system->graph.nodes.count; id-- > 0;) {
+        const bs_node *node = &system->graph.nodes.items[id];
+        if (node->op == BS_OP_STATE && marks[id]) plan->matters_when_tiny[node->a] = true;
+        if (node->level < BS_LEVEL_CONTINUOUS) continue;
+        if (bs_has_trait(node->op, BS_HAS_POLE))
+            marks[bs_has_trait(node->op, BS_IS_QUOTIENT) ? node->b : node->a] = true;
+        for (unsigned k = 0; marks[id] && k < bs_operand_count(node->op); k++)
+            marks[node->operands[k]] = true;
+    }
 }
 
 /* Counts each way from a state to a derivative, which bounds the entries from above. */
@@ -88,10 +103,11 @@ static bool has_dense_jacobian(const bs_system *system, uint32_t *counts) {
 bool bs_find_kinship(const bs_system *system, bs_plan *plan) {
     size_t count = system->states.count;
     plan->fields = BS_NEW(&plan->arena, uint32_t, count);
-    plan->may_regrow = BS_NEW(&plan->arena, bool, count);
+    plan->matters_when_tiny = BS_NEW(&plan->arena, bool, count);
     uint32_t *scratch = malloc((system->graph.nodes.count + 2 * count) * sizeof *scratch);
-    bool made = plan->fields && plan->may_regrow && scratch;
+    bool made = plan->fields && plan->matters_when_tiny && scratch;
     if (made) find_proportional(system, plan, scratch);
+    if (made) find_magnified(system, plan, scratch);
     plan->has_dense_jacobian = made && has_dense_jacobian(system, scratch);
     if (made) find_fields(system, plan, scratch);
     free(scratch);

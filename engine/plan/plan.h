@@ -71,7 +71,7 @@ struct bs_plan {
     bs_indices set_states;             /* those that an event can set */
     uint32_t *fields; /* [states] the large group with one unit that each is in, or BS_NONE */
     size_t field_count;
-    bool *may_regrow;         /* [states] its rate is more than linear with constant coefficients */
+    bool *matters_when_tiny;  /* [states] it might grow again, or a pole may magnify it */
     uint32_t *timers;         /* [relations] each one's place in `timed` */
     uint32_t *slot_relations; /* [discretes] or BS_NONE */
     uint32_t *targets;        /* [updates] as variables */

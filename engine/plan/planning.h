@@ -11,5 +11,5 @@ bool bs_find_dependence(const bs_model *model, bs_plan *plan, const bs_ids *sett
                         bs_ids *frontier, bool guarded[2]);
 
 bs_status bs_check_own_periods(const bs_model *model, bs_error *error);
-/* Fills in `fields`, `may_regrow` and `has_dense_jacobian`. False if memory runs out. */
+/* Fills in `fields`, `matters_when_tiny` and `has_dense_jacobian`. False if memory runs out. */
 bool bs_find_kinship(const bs_system *system, bs_plan *plan);

@@ -20,9 +20,10 @@ static const double unmoved_share = 1e-30;
 static const double field_share = 1e-2;
 /* Of the size that a state is heading for, which is only a rough bound. */
 static const double promise_share = 1e-2;
-/* An amount's scale is at most its size over the first share, and at least the second share of its
- * peak. That keeps five digits of it, for a decay that takes under three times the steps. */
-static const double dwindled_share = 1e-3, deepest_share = 1e-16;
+/* An amount's scale is at most its size over the first share, which keeps five digits of it. It
+ * goes down to the second share of its peak, or to the third if it matters when tiny. A decay then
+ * takes about half again as many steps, or three times as many. */
+static const double dwindled_share = 1e-3, deep_share = 1e-4, deepest_share = 1e-16;
 /* A step may be ten times the last, and its error estimate weighs the stages' noise. */
 static const double noise_margin = 100;
 
@@ -43,7 +44,7 @@ static inline bool dwindles(const bs_run *run, size_t state, double size) {
     static const double least_step = 1e4;
     const bs_scales *scales = &run->scales;
     return size < dwindled_share * fabs(scales->peaks[state]) &&
-           !(scales->flags[state] & REACHES_ZERO) && run->plan->may_regrow[state] &&
+           !(scales->flags[state] & REACHES_ZERO) &&
            scales->step > least_step * bs_time_slack(run->frame.time);
 }
 
@@ -60,7 +61,8 @@ static inline double tolerance_of(const bs_run *run, size_t state, double size) 
     double scale = fabs(scales->peaks[state]), floor = 0;
     if (noise->rate > 0) floor = noise_over(noise, scales->step);
     if (dwindles(run, state, size)) {
-        scale = bs_larger(size / dwindled_share, deepest_share * scale);
+        double depth = run->plan->matters_when_tiny[state] ? deepest_share : deep_share;
+        scale = bs_larger(size / dwindled_share, depth * scale);
         if (size < noise->size) floor *= size / noise->size;
     }
     uint32_t field = run->plan->fields[state];

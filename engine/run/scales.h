@@ -6,7 +6,7 @@
  * largest size that it has had, with four amendments:
  * - a state that starts at 0 is tiny only because nothing has reached it yet. In a field of many
  *   with one unit it takes its scale from them; else from what feeds it, until it stops growing;
- * - an amount that dwindles, and might grow again in proportion to itself, takes its scale along;
+ * - an amount, which is a state that keeps its sign, takes its scale along as it dwindles;
  * - no tolerance is below what rounding in the derivative adds up to in one step.
  *
  * docs/accuracy.md states this for users. */

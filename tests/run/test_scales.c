@@ -59,6 +59,15 @@ TEST(an_amount_that_dwindles_grows_again_as_it_should) {
     }
 }
 
+TEST(an_amount_keeps_its_digits_far_below_its_peak) {
+    EACH_GLOBAL(solver) {
+        assert_exact(simulate(JSON({"blocks": {"x": {"type": "integrator", "initial": 1, "in": "-x"}}, "outputs": {"y": "log(x)"}}),
+                              WITH("solver", *solver, "stop", "35")), "y", -t, 2e-3);
+        assert_near(final_value(simulate(JSON({"blocks": {"x": {"type": "integrator", "initial": 1e6, "in": "1e-3 - x"}}}),
+                                         WITH("solver", *solver, "stop", "100")), "x"), 1e-3, 1e-5);
+    }
+}
+
 TEST(growth_from_nothing_but_error_is_warned_of) {
     EACH_GLOBAL(solver) {
         assert_warns(attempt(JSON({"blocks": {"x": {"type": "integrator", "initial": 1, "in": "-50 * sin(t) * x"}}}),
@@ -126,6 +135,7 @@ int main(void) {
         cmocka_unit_test(a_state_that_sets_off_late_is_controlled),
         cmocka_unit_test(a_mass_that_hangs_at_rest_takes_few_steps),
         cmocka_unit_test(an_amount_that_dwindles_grows_again_as_it_should),
+        cmocka_unit_test(an_amount_keeps_its_digits_far_below_its_peak),
         cmocka_unit_test(growth_from_nothing_but_error_is_warned_of),
         cmocka_unit_test(a_state_that_is_driven_again_is_not),
         cmocka_unit_test(a_given_tolerance_that_a_state_never_reaches_is_warned_of),
