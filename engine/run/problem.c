@@ -141,6 +141,7 @@ void bs_problem_start(bs_run_problem *self) {
     self->failure.status = BS_OK;
     self->problem.logger = self->run->host.logger;
     self->problem.worst_state = BS_NONE;
+    self->problem.method = NULL;
     self->problem.local_steps = false;
 }
 
@@ -198,12 +199,13 @@ bs_status bs_problem_explain(bs_run_problem *self, bs_status status, bs_error *e
     uint32_t state = self->problem.worst_state;
     if (state >= self->problem.size) state = fastest_state(self);
     bs_label label = run->system->states.items[state].label;
-    return bs_run_fail(
-        run, label.block, error,
-        "the solver '%s' gave up: %s; the trouble is in '%s', which is %g and "
-        "changes at %g a second, so see whether it runs away or jumps there",
-        run->statistics.solver, reason.message[0] ? reason.message : "no step succeeds",
-        bs_label_path(run->model, label).text, run->values.states[state], self->rates[state]);
+    return bs_run_fail(run, label.block, error,
+                       "the solver '%s' gave up: %s; the trouble is in '%s', which is %g and "
+                       "changes at %g a second, so see whether it runs away or jumps there",
+                       self->problem.method ? self->problem.method : run->statistics.solver,
+                       reason.message[0] ? reason.message : "no step succeeds",
+                       bs_label_path(run->model, label).text, run->values.states[state],
+                       self->rates[state]);
 }
 
 bs_status bs_problem_give_up(bs_run_problem *self, const char *reason, bs_error *error) {

@@ -27,6 +27,8 @@ struct bs_problem {
     const bs_frame *frame;
     /* A solver that gives up names the state with the largest weighted error here, if it can. */
     uint32_t worst_state;
+    /* A solver that passes the work on to others names the one at work here. */
+    const char *method;
     /* A solver sets this while its steps cost less than `states` does, which is then called only
      * for a row or an instant. Each polynomial must start exactly where the last one ended. */
     bool local_steps;

@@ -11,43 +11,40 @@ static const double *states(void *solver) {
 
 /* ---- Changing methods ---- */
 
-static bs_status begin_turn(bs_automatic *self, bs_contender *next, const double *from,
-                            bs_error *error) {
-    BS_TRY(bs_contender_prepare(self, next, error));
+static void put_in_charge(bs_automatic *self, bs_contender *next) {
     self->problem->local_steps = false;
+    self->problem->method = next->row->type->name;
     self->current = next;
     self->began = self->time;
     self->type = next->row->type;
     self->solver = next->solver;
     self->may_change =
         next->row->role != BS_ROLE_WHOLE_RUN && self->options.control != BS_CONTROL_FIXED;
-    BS_TRY(self->type->start(self->solver, self->time, from, error));
-    next->linear_solver = self->problem->statistics->linear_solver;
     bs_review_begin_turn(self);
-    return BS_OK;
 }
 
-static bs_status change(bs_automatic *self, bs_contender *next, bs_error *error) {
+static bs_status begin_turn(bs_automatic *self, bs_contender *next, const double *from,
+                            bs_error *error) {
+    BS_TRY(bs_contender_prepare(self, next, error));
+    put_in_charge(self, next);
+    bs_status status = self->type->start(self->solver, self->time, from, error);
+    next->linear_solver = self->problem->statistics->linear_solver;
+    return status;
+}
+
+static void end_turn(bs_automatic *self, const bs_contender *next) {
     bs_problem *problem = self->problem;
     problem->statistics->solver_switches++;
     if (problem->settings->log_topics & BS_LOG_SOLVER)
         bs_log(problem->logger, "solver", "t = %.15g: from %s to %s", self->time, self->type->name,
                next->row->type->name);
     self->current->covered += self->time - self->began;
-    return begin_turn(self, next, states(self), error);
 }
 
-/* After a method has given up. */
-static bs_status fall_back(bs_automatic *self, double limit, double *reached, bs_error *error) {
-    const bs_contender *failed = self->current;
-    bs_status status = BS_RETRY;
-    for (bs_contender *each = self->contenders; each < self->end && status == BS_RETRY; each++) {
-        if (!each->row->is_fallback || each == failed) continue;
-        self->problem->worst_state = BS_NONE;
-        BS_TRY(change(self, each, error));
-        status = self->type->step(self->solver, limit, reached, error);
-    }
-    return status;
+static bs_status change(bs_automatic *self, bs_contender *next, const double *from,
+                        bs_error *error) {
+    end_turn(self, next);
+    return begin_turn(self, next, from, error);
 }
 
 /* The statistics name the method that has covered most of the time, and its linear solver. */
@@ -65,6 +62,37 @@ static void name_leader(bs_automatic *self) {
     statistics->linear_solver = leader->linear_solver;
 }
 
+/* The method at work has given up at `from`, so the others try in turn: to start, and unless
+ * `reached` is NULL, to take a step. If none can, the first is in charge again with its reason,
+ * since it has seen the trouble come. */
+static bs_status fall_back(bs_automatic *self, const double *from, double limit, double *reached,
+                           bs_error *error) {
+    if (self->options.control == BS_CONTROL_FIXED) return BS_RETRY;
+    bs_problem *problem = self->problem;
+    bs_contender *failed = self->current;
+    uint32_t worst_state = problem->worst_state;
+    for (bs_contender *each = self->contenders; each < self->end; each++) {
+        if (each->row->role == BS_ROLE_VISIT || each == failed) continue;
+        bs_error reason = {0};
+        bs_status status = change(self, each, from, &reason);
+        if (status == BS_OK && reached)
+            status = self->type->step(self->solver, limit, reached, &reason);
+        if (status == BS_RETRY) continue;
+        if (status != BS_OK && error) *error = reason;
+        return status;
+    }
+    end_turn(self, failed);
+    put_in_charge(self, failed);
+    problem->worst_state = worst_state;
+    problem->statistics->linear_solver = failed->linear_solver;
+    name_leader(self);
+    if (error) {
+        bs_error reason = *error;
+        bs_fail(error, "%s, and no other method gets further", reason.message);
+    }
+    return BS_RETRY;
+}
+
 /* ---- The slots ---- */
 
 static bs_status start(void *solver, double time, const double *given, bs_error *error) {
@@ -77,7 +105,9 @@ static bs_status start(void *solver, double time, const double *given, bs_error 
     bs_review_start(self);
     bs_locality_start(&self->locality, self->problem, time);
     bs_contender *first = bs_contender_for(self, BS_ROLE_WHOLE_RUN);
-    return begin_turn(self, first ? first : bs_contender_for(self, BS_ROLE_EXPLICIT), given, error);
+    if (!first) first = bs_contender_for(self, BS_ROLE_EXPLICIT);
+    bs_status status = begin_turn(self, first, given, error);
+    return status == BS_RETRY ? fall_back(self, given, time, NULL, error) : status;
 }
 
 static bs_status restart(void *solver, double time, const double *given, bs_error *error) {
@@ -85,20 +115,21 @@ static bs_status restart(void *solver, double time, const double *given, bs_erro
     self->time = time;
     bs_review_note_restart(self);
     bs_locality_restart(&self->locality);
-    return self->type->restart(self->solver, time, given, error);
+    bs_status status = self->type->restart(self->solver, time, given, error);
+    return status == BS_RETRY ? fall_back(self, given, time, NULL, error) : status;
 }
 
 static bs_status step(void *solver, double limit, double *reached, bs_error *error) {
     bs_automatic *self = solver;
     if (bs_review_is_due(self) && self->may_change) {
         bs_contender *best = bs_review(self);
-        if (best != self->current) BS_TRY(change(self, best, error));
+        if (best != self->current) BS_TRY(change(self, best, states(self), error));
     }
 
     bool has_changed = self->began > self->first_time;
     if (has_changed) self->problem->statistics->linear_solver = self->current->linear_solver;
     bs_status status = self->type->step(self->solver, limit, reached, error);
-    if (status == BS_RETRY && self->may_change) status = fall_back(self, limit, reached, error);
+    if (status == BS_RETRY) status = fall_back(self, states(self), limit, reached, error);
     BS_TRY(status);
 
     self->last_step = *reached - self->time;

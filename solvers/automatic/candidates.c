@@ -60,14 +60,15 @@ static double single_rate_work(const bs_automatic *self, double estimate) {
     return bs_larger(estimate, least_steps * self->steps * self->explicit_cost);
 }
 
-/* BDF spends its first steps on reaching its order, and two rates on arranging the fast part. Radau
- * goes on where others give up: at stiffness beyond what time can resolve, or at a corner. */
+/* BDF spends its first steps on reaching its order, and two rates on arranging the fast part. The
+ * order is also that of falling back: Radau goes on at a corner and at stiffness beyond what time
+ * can resolve, an explicit method where the Jacobian misleads, and IDA where a loop has no solution
+ * at the others' trial points. */
 const bs_candidate bs_candidates[] = {
-    {&bs_ida_solver, BS_ROLE_WHOLE_RUN, .suits = has_many_loops},
-    {&bs_dopri5_solver, BS_ROLE_EXPLICIT, .suits = NULL},
-    {&bs_radau_by_tolerance, BS_ROLE_STIFF, is_small_or_restarts_often, .change_steps = 8,
-     .is_fallback = true},
+    {&bs_radau_by_tolerance, BS_ROLE_STIFF, is_small_or_restarts_often, .change_steps = 8},
     {&bs_cvode_solver, BS_ROLE_STIFF, NULL, .change_steps = 40},
+    {&bs_dopri5_solver, BS_ROLE_EXPLICIT, .suits = NULL},
+    {&bs_ida_solver, BS_ROLE_WHOLE_RUN, .suits = has_many_loops},
     {&bs_dopri8_solver, BS_ROLE_VISIT, gains_by_order, .change_steps = 15},
     {&bs_multirate_solver, BS_ROLE_VISIT, is_large_and_sparse, .change_steps = 400,
      .home_work = single_rate_work},

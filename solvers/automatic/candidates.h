@@ -9,9 +9,10 @@
 typedef struct bs_automatic bs_automatic;
 
 /* When a candidate is considered. Within a role, the first row that suits is taken. All roles but
- * the first need the slot `costs`, and the explicit and the stiff one also `stiffness`. */
+ * the first need the slot `costs`, and the explicit and the stiff one also `stiffness`. When
+ * a method gives up, every other but the visitors gets a try, whether it suits or not. */
 typedef enum bs_candidate_role {
-    BS_ROLE_WHOLE_RUN, /* at the start, and never left */
+    BS_ROLE_WHOLE_RUN, /* at the start, and left only if it gives up */
     BS_ROLE_EXPLICIT,  /* at the start, and once stiffness has passed */
     BS_ROLE_STIFF,     /* where stability holds the steps back */
     BS_ROLE_VISIT,     /* on trial, while the work is steady */
@@ -26,7 +27,6 @@ typedef struct bs_candidate {
     double change_steps;
     /* Optional, for a visit: corrects what the method that was left would have spent. */
     double (*home_work)(const bs_automatic *self, double estimate);
-    bool is_fallback; /* it takes over when another gives up; in the table's order */
 } bs_candidate;
 
 /* A candidate within one run. */

@@ -170,15 +170,17 @@ BS_KERNEL static void weigh_errors(bs_stepper *stepper, double *errors) {
 
 /* The last two stages are at the same time, so |k7 - k6| / |x7 - x6| is a difference quotient in
  * the states alone, along the direction that grows fastest (Hairer and Wanner, Solving Ordinary
- * Differential Equations II, section IV.2). */
+ * Differential Equations II, section IV.2). Each state counts by its tolerance, or the rounding of
+ * a large one would hide a small one that is stiff. */
 BS_KERNEL static double stiffness(void *solver) {
     const dopri5 *self = solver;
     const double *k6 = self->rates[K6], *k7 = self->rates[K7];
     const double *stage = self->stage, *next = self->stepper.after;
+    const double *atol = self->stepper.tolerance.absolute, rtol = self->stepper.tolerance.relative;
     double rates = 0, states = 0;
     size_t size = self->stepper.size;
-    BS_SUM(rates, i, size, bs_squared(k7[i] - k6[i]));
-    BS_SUM(states, i, size, bs_squared(next[i] - stage[i]));
+    BS_SUM(rates, i, size, bs_squared((k7[i] - k6[i]) / (atol[i] + rtol * fabs(next[i]))));
+    BS_SUM(states, i, size, bs_squared((next[i] - stage[i]) / (atol[i] + rtol * fabs(next[i]))));
     return states > 0 ? sqrt(rates / states) : 0;
 }
 
