@@ -15,16 +15,30 @@ static bs_status configure(const bs_run *run, bs_arena *arena, const char *key, 
     return bs_settings_check_keys(*simulation, error);
 }
 
-bs_status bs_run_configure(bs_run *run, const char *key, const char *value, bs_error *error) {
-    if (!key || !value) return bs_invalid(error, BS_NOWHERE, "a setting needs a key and a value");
-    bs_arena arena = {0};
-    bs_value *simulation = NULL;
-    bs_status status = configure(run, &arena, key, value, &simulation, error);
+/* Takes over the arena, and keeps the settings in it if `status` is BS_OK. */
+static bs_status adopt(bs_run *run, bs_arena arena, bs_value *simulation, bs_status status) {
     bs_arena_free(status == BS_OK ? &run->configuration.next : &arena);
     if (status != BS_OK) return status;
     run->configuration.next = arena;
     run->configuration.simulation = simulation;
     return BS_OK;
+}
+
+bs_status bs_run_configure(bs_run *run, const char *key, const char *value, bs_error *error) {
+    if (!key || !value) return bs_invalid(error, BS_NOWHERE, "a setting needs a key and a value");
+    bs_arena arena = {0};
+    bs_value *simulation = NULL;
+    bs_status status = configure(run, &arena, key, value, &simulation, error);
+    return adopt(run, arena, simulation, status);
+}
+
+bs_status bs_run_unconfigure(bs_run *run, const char *keys, bs_error *error) {
+    bs_arena arena = {0};
+    bs_value *simulation = bs_value_copy(&arena, bs_run_next_settings(run));
+    for (size_t k = simulation ? simulation->count : 0; k-- > 0;)
+        if (bs_choice_index(keys, simulation->items[k]->key) != BS_NONE)
+            simulation->items[k] = simulation->items[--simulation->count];
+    return adopt(run, arena, simulation, simulation ? BS_OK : bs_out_of_memory(error));
 }
 
 bs_status bs_run_configure_number(bs_run *run, const char *key, double value, bs_error *error) {

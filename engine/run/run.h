@@ -40,6 +40,8 @@ void bs_run_economize(bs_run *run, bs_economy economy);
 /* `simulation`, as the next start will read it. */
 const bs_value *bs_run_next_settings(const bs_run *run);
 bs_status bs_run_configure_number(bs_run *run, const char *key, double value, bs_error *error);
+/* Puts keys, given as "a|b", back to their defaults. */
+bs_status bs_run_unconfigure(bs_run *run, const char *keys, bs_error *error);
 
 /* These set a value by its index, and cause no event. */
 void bs_run_put_parameter(bs_run *run, size_t index, double value);
