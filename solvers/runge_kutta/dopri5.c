@@ -170,18 +170,28 @@ BS_KERNEL static void weigh_errors(bs_stepper *stepper, double *errors) {
 
 /* The last two stages are at the same time, so |k7 - k6| / |x7 - x6| is a difference quotient in
  * the states alone, along the direction that grows fastest (Hairer and Wanner, Solving Ordinary
- * Differential Equations II, section IV.2). Each state counts by its tolerance, or the rounding of
- * a large one would hide a small one that is stiff. */
+ * Differential Equations II, section IV.2).
+ *
+ * Any norm sees only the states that are large in it, so two are tried. Measured by the tolerances,
+ * a small state shows beside a large one. But one that holds only rounding may then give a quotient
+ * that no accepted step could have borne, and that is ignored. */
 BS_KERNEL static double stiffness(void *solver) {
+    static const double most_borne = 5; /* times the step; the bound of stability is 3.3 */
     const dopri5 *self = solver;
     const double *k6 = self->rates[K6], *k7 = self->rates[K7];
     const double *stage = self->stage, *next = self->stepper.after;
     const double *atol = self->stepper.tolerance.absolute, rtol = self->stepper.tolerance.relative;
-    double rates = 0, states = 0;
+    double rates = 0, states = 0, weighted_rates = 0, weighted_states = 0;
     size_t size = self->stepper.size;
-    BS_SUM(rates, i, size, bs_squared((k7[i] - k6[i]) / (atol[i] + rtol * fabs(next[i]))));
-    BS_SUM(states, i, size, bs_squared((next[i] - stage[i]) / (atol[i] + rtol * fabs(next[i]))));
-    return states > 0 ? sqrt(rates / states) : 0;
+    BS_SUM(rates, i, size, bs_squared(k7[i] - k6[i]));
+    BS_SUM(states, i, size, bs_squared(next[i] - stage[i]));
+    BS_SUM(weighted_rates, i, size, bs_squared((k7[i] - k6[i]) / (atol[i] + rtol * fabs(next[i]))));
+    BS_SUM(weighted_states, i, size,
+           bs_squared((next[i] - stage[i]) / (atol[i] + rtol * fabs(next[i]))));
+    double plain = states > 0 ? sqrt(rates / states) : 0;
+    double weighted = weighted_states > 0 ? sqrt(weighted_rates / weighted_states) : 0;
+    return weighted * self->stepper.interpolant.scale < most_borne ? bs_larger(plain, weighted)
+                                                                   : plain;
 }
 
 static bs_solver_costs costs(const void *solver, const bs_problem *problem,
