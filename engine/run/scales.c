@@ -12,6 +12,9 @@ enum {
     GROWN_UP = 3 * SETBACK
 };
 
+/* Up to here, looking at every state costs little beside the fixed costs of a step. */
+enum { FEW_STATES = 64 };
+
 /* The reciprocal of a tolerance must bear squaring. */
 static const double least_tolerance = 1e-150;
 /* Below any unit in use, as a share of the largest state or of 1. */
@@ -191,6 +194,26 @@ static void reckon_promises(bs_run *run, double time, const double *states) {
     }
 }
 
+/* A field that is all at 0 is promised its rates over a moment, which serves for the first step. */
+static void promise_fields(bs_run *run) {
+    static const double moment = 1e-6; /* of the run */
+    bs_scales *scales = &run->scales;
+    size_t count = run->system->states.count;
+    double *rates = scales->scratch, *fastest = rates + count;
+    bool any = false;
+    for (size_t k = 0; k < run->plan->field_count; k++) any |= scales->field_peaks[k] == 0;
+    if (!any || !rates_at(run, run->frame.time, run->values.states, rates)) return;
+    memset(fastest, 0, run->plan->field_count * sizeof *fastest);
+    const uint32_t *fields = run->plan->fields;
+    for (size_t k = 0; k < count; k++)
+        if (fields[k] != BS_NONE && isfinite(rates[k]))
+            fastest[fields[k]] = bs_larger(fastest[fields[k]], fabs(rates[k]));
+    double share = run->settings.atol * moment * (run->settings.stop - run->settings.start);
+    for (size_t k = 0; k < count; k++)
+        if (fields[k] != BS_NONE && scales->field_peaks[fields[k]] == 0 && scales->units[k] == 0)
+            set_tolerance(run, k, bs_larger(run->values.atol[k], share * fastest[fields[k]]));
+}
+
 /* Returns whether a state that has waited at 0 with no promise now has a rate, and so has got one.
  */
 static bool greet_newborn(bs_run *run) {
@@ -247,16 +270,38 @@ static void warn_of_growth(bs_run *run, double time, size_t state) {
 
 /* ---- All the states ---- */
 
+/* Whether a state is well within the range that it has had, so that nothing about it changes. */
+static inline bool is_in_its_range(const bs_run *run, size_t state, double value) {
+    const bs_scales *scales = &run->scales;
+    double peak = scales->peaks[state], share = value / peak;
+    unsigned flags = scales->flags[state];
+    if (flags & REACHES_ZERO) share = fabs(share);
+    return share <= 1 && share >= dwindled_share && !(flags & IS_LOST) && !is_young(run, state) &&
+           scales->noise[state].rate == 0 &&
+           (run->values.atol[state] == run->settings.atol * fabs(peak) || scales->units[state] > 0);
+}
+
 void bs_scales_follow(bs_run *run, double time, double step, const double *states, bool rarely) {
-    enum { FEW_STATES = 64, SPACING = 16, FIRST_STEPS = 16 };
+    /* In steps. An amount can lose a decade in the first, and else a late look costs only work. */
+    enum { CLOSE_SPACING = 4, SPACING = 32 };
+    static const double falling = 0.25;       /* of its peak */
     static const double clear_of_error = 1e3; /* tolerances */
     bs_scales *scales = &run->scales;
     size_t count = run->system->states.count;
     scales->step = step;
     if (scales->steps >= scales->next_review) consider_review(run, time, states);
     bool may_test = !scales->has_warned_of_growth && !run->output.is_trial;
+    bool has_news = false, may_dwindle = count <= FEW_STATES;
     for (size_t k = 0; k < count; k++) {
-        double size = fabs(states[k]), tolerance = run->values.atol[k];
+        may_dwindle |= !(scales->flags[k] & REACHES_ZERO) && run->plan->matters_when_tiny[k] &&
+                       fabs(states[k]) < falling * fabs(scales->peaks[k]);
+        if (is_in_its_range(run, k, states[k])) continue;
+        has_news = true;
+        double size = fabs(states[k]);
+        if (is_young(run, k)) follow_youth(run, k, size, time - step);
+        /* What is lost keeps the tolerance that it was lost at. */
+        if (!(scales->flags[k] & IS_LOST) || run->settings.atol == 0) take_in(run, k, states[k]);
+        double tolerance = run->values.atol[k];
         if (size < tolerance && fabs(scales->peaks[k]) > clear_of_error * tolerance) {
             scales->flags[k] |= IS_LOST;
         } else if ((scales->flags[k] & IS_LOST) && size > clear_of_error * tolerance) {
@@ -264,13 +309,12 @@ void bs_scales_follow(bs_run *run, double time, double step, const double *state
             may_test = false; /* one test speaks for all that are lost */
             scales->flags[k] &= (uint8_t)~IS_LOST;
         }
-        if (is_young(run, k)) follow_youth(run, k, size, time - step);
-        /* What is lost keeps the tolerance that it was lost at. */
-        if (!(scales->flags[k] & IS_LOST) || run->settings.atol == 0) take_in(run, k, states[k]);
     }
     if (time >= scales->promise_time) reckon_promises(run, time, states);
-    bool is_cheap = count <= FEW_STATES || scales->steps < FIRST_STEPS || run->settings.atol == 0;
-    scales->next_look = scales->steps + (rarely ? count : is_cheap ? 1 : SPACING);
+    bool is_urgent = (has_news && count <= FEW_STATES) || run->settings.atol == 0;
+    size_t spacing = may_dwindle ? CLOSE_SPACING : SPACING;
+    if (scales->steps < spacing) spacing = scales->steps;
+    scales->next_look = scales->steps + (rarely ? count : is_urgent ? 1 : spacing);
 }
 
 void bs_scales_restart(bs_run *run) {
@@ -317,12 +361,13 @@ void bs_scales_start(bs_run *run) {
 }
 
 void bs_scales_begin(bs_run *run) {
-    enum { FIRST_REVIEW = 64 }; /* steps */
+    enum { FIRST_REVIEW = 64, FIRST_LARGE_REVIEW = 1024 }; /* steps */
     bs_scales *scales = &run->scales;
     scales->step = 0;
     scales->steps = scales->next_look = 0;
     scales->idle_restarts = 0;
-    scales->next_review = FIRST_REVIEW;
+    scales->next_review =
+        run->system->states.count <= FEW_STATES ? FIRST_REVIEW : FIRST_LARGE_REVIEW;
     scales->review_time = run->frame.time;
     size_t count = run->system->states.count;
     double largest = 0;
@@ -335,6 +380,7 @@ void bs_scales_begin(bs_run *run) {
     scales->unmoved =
         bs_larger(unmoved_share * (largest > 0 && largest < 1 ? largest : 1), least_tolerance);
     for (size_t k = 0; k < count; k++) take_in(run, k, run->values.states[k]);
+    promise_fields(run);
     scales->generation++;
     scales->birth_time = run->frame.time;
     reckon_promises(run, run->frame.time, run->values.states);

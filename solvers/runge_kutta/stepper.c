@@ -275,6 +275,8 @@ static void plan_next_step(bs_stepper *self, double taken, double norm) {
                         keep_to = 1.2; /* a smaller change is not worth new factors */
     bool was_cut = taken < cut_share * self->step;
     if (was_cut) self->controller.last_step = 0;
+    /* A step that was halved only to even out the way to the limit must be able to outgrow that. */
+    if (was_cut && norm < easy_error && self->step < 2 * taken) self->step = 2 * taken;
     if (was_cut && norm < easy_error) return;
     if (!self->type->handles_stiffness) {
         self->step = taken * bs_controller_accept(&self->controller, norm);
