@@ -1,6 +1,7 @@
 /* A random diagram must give the same result in other units, at another time, inside a composite,
  * beside an unrelated state, with other rows and at a tighter tolerance. The environment may set
  * DIAGRAMS, SEED (the first), SOLVER, and VERBOSE to list what was excused. */
+#include "engine/run/solver.h"
 #include "tests/properties/trial.h"
 #include "tests/support/simulate.h"
 
@@ -32,6 +33,15 @@ static const char *const verdict_names[VERDICTS] = {"same", "both fail", "warned
 
 static int draw_power(uint64_t *random, int largest) {
     return (int)draw(random, 2 * (unsigned)largest + 1) - largest;
+}
+
+/* A fast state would rightly hold a solver for mild problems to millions of steps. */
+static bool applies(change which, const trial *of) {
+    if (which == LATE) return !sketch_has(of->sketch, BOUND_TO_CLOCK);
+    for (size_t k = 0; which == FAST && of->plain.solver && bs_solver_at(k); k++)
+        if (strcmp(bs_solver_at(k)->name, of->plain.solver) == 0)
+            return bs_solver_at(k)->handles_stiffness;
+    return true;
 }
 
 static guise guise_for(change which, const trial *of) {
@@ -110,7 +120,7 @@ static void try_diagram(survey *all, unsigned long long seed) {
     trial_begin(&current, &drawn, getenv("SOLVER"));
     bool is_faulty = false;
     for (change which = 0; which < CHANGES; which++) {
-        if (which == LATE && sketch_has(&drawn, BOUND_TO_CLOCK)) continue;
+        if (!applies(which, &current)) continue;
         guise how = guise_for(which, &current);
         verdict found = trial_judge(&current, &how);
         all->verdicts[which][found]++;
