@@ -24,8 +24,8 @@ static const pattern *draw_pattern(uint64_t *random, unsigned flags) {
 
 static bool may_read(const sketch *self, unsigned reader, unsigned source) {
     const pattern *from = self->blocks[source].pattern;
-    return from->port &&
-           (source < reader || ((from->flags | self->blocks[reader].pattern->flags) & BREAKS_LOOPS));
+    return from->port && (source < reader ||
+                          ((from->flags | self->blocks[reader].pattern->flags) & BREAKS_LOOPS));
 }
 
 sketch sketch_of(uint64_t seed) {
@@ -84,7 +84,9 @@ static void put_number(writer *out, const char *hole, const char *end) {
     char *rest = NULL, *units = NULL;
     double value = strtod(hole, &rest), high = strtod(rest, &units);
     if (units != rest)
-        value = (round(100 * value) + draw(&out->random, (unsigned)lround(100 * (high - value)) + 1)) / 100;
+        value =
+            (round(100 * value) + draw(&out->random, (unsigned)lround(100 * (high - value)) + 1)) /
+            100;
     value *= size_of(units, out->how, out->block);
     fprintf(out->file, "%.15g", end[-1] == '@' ? out->how->start + value : value);
 }
@@ -151,7 +153,8 @@ static void put_blocks(writer *out) {
         fputc('}', out->file);
         comma = ",";
     }
-    if (out->how->bystander) fprintf(out->file, "%s\n  \"bystander\": {%s}", comma, out->how->bystander);
+    if (out->how->bystander)
+        fprintf(out->file, "%s\n  \"bystander\": {%s}", comma, out->how->bystander);
     fputs("},\n", out->file);
 }
 
@@ -179,6 +182,7 @@ static void put_settings(const writer *out) {
             row_interval * second * (is_stretched ? how->row_stretch : 1),
             is_stretched ? "true" : "false");
     if (how->rtol > 0) fprintf(out->file, ", \"rtol\": %g", how->rtol);
+    if (how->max_step > 0) fprintf(out->file, ", \"max_step\": %g", how->max_step);
     if (how->solver) fprintf(out->file, ", \"solver\": \"%s\"", how->solver);
     fputs("},\n", out->file);
 }

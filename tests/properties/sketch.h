@@ -26,7 +26,7 @@ typedef struct guise {
     bool is_wrapped;       /* in a composite that is always on */
     const char *bystander; /* the keys of an unrelated block, or NULL */
     double row_stretch;    /* multiplies the interval, and adds event rows; 0 for neither */
-    double rtol;           /* 0: the default */
+    double rtol, max_step; /* 0: the default */
     const char *solver;    /* NULL: the default */
     double nudge;          /* the size of an error that each wire gets */
     unsigned nudge_seed;   /* for the errors' signs */

@@ -13,7 +13,8 @@
  * magnifies that 25 times is ill-conditioned. Two runs may differ by twice what each may then err,
  * and that twice over. Signals are of order 1, so these are shares of a column's peak or of 1. */
 static const double nudge = 1e-5, firm_share = 2.5e-4, agreement = 1e-3;
-static const double reference_rtol = 1e-9;
+/* The runs that judge the conditioning must not pass over a pulse themselves. */
+static const double reference_rtol = 1e-9, reference_step = 1e-3;
 
 /* ---- One run ---- */
 
@@ -111,6 +112,7 @@ static void find_conditioning(trial *self) {
     trace reference, nudged;
     guise how = self->plain;
     how.rtol = reference_rtol;
+    how.max_step = reference_step;
     run_guise(&reference, self->sketch, &how);
     self->firm_rows = ROWS;
     self->is_failure_firm = true;
@@ -144,14 +146,21 @@ static verdict judge_rows(trial *self) {
     return row >= self->firm_rows ? ILL_CONDITIONED : has_warned ? WARNED : FAULT;
 }
 
+/* Every sketch is bounded and well defined, so only endless switching may rightly stop it. */
+static bool fails_wrongly(const trace *run) {
+    return run->has_failed && !strstr(run->note, "chatter") && !strstr(run->note, "pile up");
+}
+
 verdict trial_judge(trial *self, const guise *how) {
     const trace *expected = &self->expected, *got = &self->got;
     run_guise(&self->got, self->sketch, how);
-    verdict of_rows = judge_rows(self);
+    bool is_wrong = fails_wrongly(expected) || fails_wrongly(got);
+    verdict of_rows = is_wrong ? SAME : judge_rows(self);
     if (of_rows != SAME || (!expected->has_failed && !got->has_failed)) return of_rows;
+    bool blames_plain = fails_wrongly(expected) || !got->has_failed;
     snprintf(self->reason, sizeof self->reason, "the %s run fails: %s",
-             got->has_failed ? "changed" : "plain", (got->has_failed ? got : expected)->note);
-    if (expected->is_refused || got->is_refused) return FAULT;
+             blames_plain ? "plain" : "changed", (blames_plain ? expected : got)->note);
+    if (is_wrong) return FAULT;
     if (expected->has_failed && got->has_failed) return BOTH_FAIL;
     if (self->firm_rows < 0) find_conditioning(self);
     return self->is_failure_firm ? FAULT : ILL_CONDITIONED;
