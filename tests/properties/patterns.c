@@ -1,6 +1,7 @@
 #include "tests/properties/patterns.h"
 
-#define WAVE "'amplitude': `0.5 1.5 u`, 'frequency': `0.2 2 f`, 'phase': `0 3`, 'offset': `-0.3 0.3 u`"
+#define WAVE                                                                                       \
+    "'amplitude': `0.5 1.5 u`, 'frequency': `0.2 2 f`, 'phase': `0 3`, 'offset': `-0.3 0.3 u`"
 #define NOISE "'period': `0.1 0.5 t`, 'seed': `1|2|3`, "
 #define CLOCK "'period': `0.1 0.5 t`, 'offset': `0 0.2 @`, 'in': '$p'"
 #define LIMITS "'lower': `-0.8 -0.1 u`, 'upper': `0.1 0.8 u`"
@@ -43,13 +44,15 @@ const pattern patterns[] = {
      "'axes': [[`-1 -0.1 u`, `0.1 1 u`], " POINTS "], 'values': [" VALUES ", " VALUES "], "
      "'interpolation': '`linear|hold`', 'in': ['$p', '$q']"},
 
-    {"expression", 0, "", "u", "'in': {'p': '$p', 'q': '$q'}, 'expression': '`min|max|hypot`(p, q)'"},
+    {"expression", 0, "", "u",
+     "'in': {'p': '$p', 'q': '$q'}, 'expression': '`min|max|hypot`(p, q)'"},
     {"expression", 0, "", "u", "'in': '$p', 'expression': 'abs(u - `-0.5 0.5 u`)'"},
     {"expression", 0, "", "u", "'in': '$p', 'expression': 'mod(u, `0.3 1 u`)'"},
     {"expression", 0, "", "u",
      "'in': '$p', 'expression': '`1 u` * `sin|tanh|atan|floor|sign`(u * `1 3 v` + `0.1 0.9`)'"},
     {"expression", 0, "", "u", "'in': '$p', 'expression': 'u > 0 ? sqrt(u * `1 u`) : 0'"},
-    {"expression", SOURCE, "", "u", "'expression': '`1 3 u` * exp(-(($t - `0.5 3.5`) * `3 50`)^2)'"},
+    {"expression", SOURCE, "", "u",
+     "'expression': '`1 3 u` * exp(-(($t - `0.5 3.5`) * `3 50`)^2)'"},
     {"equations", BREAKS_LOOPS, ".x", "u",
      "'in': {'p': '$p'}, 'states': {'x': `0 0.5 u`}, "
      "'der': {'x': '`1 2 uf` * (1.2 + tanh(p * `1 v`))'}, "
@@ -74,7 +77,8 @@ const pattern patterns[] = {
 
     {"integrator", BREAKS_LOOPS, "", "u", "'in': '`0.3 1 f` * $p'"},
     {"integrator", BREAKS_LOOPS, "", "u", LIMITS ", " INITIAL ", 'in': '`0.5 3 f` * $p'"},
-    {"integrator", 0, "", "u", INITIAL ", 'in': {'u': '`0.5 2 f` * $p', 'reset': '" HIGH("$q") "'}"},
+    {"integrator", 0, "", "u",
+     INITIAL ", 'in': {'u': '`0.5 2 f` * $p', 'reset': '" HIGH("$q") "'}"},
     {"second_order_integrator", BREAKS_LOOPS, ".x", "u",
      LIMITS ", 'restitution': `0|0.5|0.8`, 'rest_speed': `0.01 uf`, 'in': '`1 5 ff` * $p'"},
     {"derivative", 0, "", "uf", "'filter': `2 10 f`, 'in': '$p'"},
@@ -101,7 +105,8 @@ const pattern patterns[] = {
 
     {"saturation", 0, "", "u", LIMITS ", 'in': '$p'"},
     {"dead_zone", 0, "", "u", LIMITS ", 'in': '$p'"},
-    {"quantizer", 0, "", "u", "'interval': `0.1 0.5 u`, 'rounding': '`nearest|down|up`', 'in': '$p'"},
+    {"quantizer", 0, "", "u",
+     "'interval': `0.1 0.5 u`, 'rounding': '`nearest|down|up`', 'in': '$p'"},
     {"relay", 0, "", "u", LIMITS ", 'below': `-1 0 u`, 'above': `0.3 1 u`, 'in': '$p'"},
     {"rate_limiter", 0, "", "u", "'rate': `0.3 3 uf`, 'fall_rate': `0.3 3 uf`, 'in': '$p'"},
     {"backlash", 0, "", "u", "'width': `0.1 0.8 u`, 'in': '$p'"},
@@ -114,7 +119,8 @@ const pattern patterns[] = {
     {"multiport_switch", 0, "", "u",
      "'outside': 'clamp', 'in': ['1.7 + $p * `1 v`', '$q', '$r', " VALUE "]"},
     {"comparator", 0, "", "", "'operator': '`>|>=|<|<=`', 'reference': `-0.2 0.5 u`, 'in': '$p'"},
-    {"logic", 0, "", "", "'operator': '`and|or|xor|nand`', 'in': ['" HIGH("$p") "', '" HIGH("$q") "']"},
+    {"logic", 0, "", "",
+     "'operator': '`and|or|xor|nand`', 'in': ['" HIGH("$p") "', '" HIGH("$q") "']"},
     {"edge_detector", 0, "", "",
      "'edge': '`rising|falling|either`', 'width': `0.05 0.5 t`, 'in': '" HIGH("$p") "'"},
     {"latch", 0, "", "", "'in': {'set': '" HIGH("$p") "', 'reset': '" HIGH("$q") "'}"},

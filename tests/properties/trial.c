@@ -28,7 +28,7 @@ static void interrupt(int number) {
 /* A run takes about a millisecond, so one that is cut off here is stuck, and counts as failed. */
 static bs_status simulate_or_cut_off(bs_run *run, bs_error *error) {
     enum { PROCESSOR_SECONDS = 3 };
-    signal(SIGVTALRM, interrupt);
+    sigaction(SIGVTALRM, &(struct sigaction){.sa_handler = interrupt}, NULL);
     running = run;
     setitimer(ITIMER_VIRTUAL, &(struct itimerval){.it_value = {PROCESSOR_SECONDS}}, NULL);
     bs_status status = bs_run_simulate(run, error);
