@@ -205,8 +205,8 @@ bool bs_has_jumped(bs_run *run, bs_id node, double before, double after, double 
 
 /* ---- promise.c ---- */
 
-/* Fills in those of sizes[states] that are 0, as far as anything feeds them. */
-void bs_find_promised_sizes(bs_run *run, const bs_frame *frame, const double *rates, double *sizes);
+/* Fills in those of sizes[states] that are 0, as far as anything feeds them. It spoils `rates`. */
+void bs_find_promised_sizes(bs_run *run, const bs_frame *frame, double *rates, double *sizes);
 
 /* ---- initialize.c ---- */
 

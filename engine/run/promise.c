@@ -35,13 +35,30 @@ static double size_from_feeders(const bs_run *run, const bs_pattern *pattern, co
     return isfinite(size) ? size : 0;
 }
 
-void bs_find_promised_sizes(bs_run *run, const bs_frame *frame, const double *rates,
-                            double *sizes) {
+/* Leaves of each rate what does not come from the states that are to be sized. Their present values
+ * are only where they start from, and must not be taken for what drives the others. */
+static void keep_forcing(const bs_pattern *pattern, const double *slopes, const double *states,
+                         const double *sizes, double *rates) {
+    static const double explained = 1e-3; /* far above what linearising leaves of a small motion */
+    for (size_t row = 0; row < pattern->rows; row++) {
+        double part = 0, terms = 0;
+        for (size_t entry = pattern->starts[row]; entry < pattern->starts[row + 1]; entry++) {
+            uint32_t column = pattern->indices[entry];
+            if (sizes[column] > 0 || !isfinite(slopes[entry])) continue;
+            part += slopes[entry] * states[column];
+            terms += fabs(slopes[entry] * states[column]);
+        }
+        if (fabs(rates[row] - part) <= explained * terms) rates[row] = 0;
+    }
+}
+
+void bs_find_promised_sizes(bs_run *run, const bs_frame *frame, double *rates, double *sizes) {
     /* A sweep follows any chain that runs its way, so this many are for one that keeps turning. */
     enum { MOST_SWEEPS = 32 };
     const double *slopes = NULL;
     const bs_pattern *pattern = bs_slopes_of_rates(run, frame, &slopes);
     uint32_t count = (uint32_t)run->system->states.count;
+    if (pattern) keep_forcing(pattern, slopes, frame->states, sizes, rates);
     bool has_spread = pattern != NULL;
     for (int sweep = 0; has_spread && sweep < MOST_SWEEPS; sweep++) {
         has_spread = false;

@@ -165,8 +165,21 @@ static void consider_review(bs_run *run, double time, const double *states) {
 
 static inline bool is_young(const bs_run *run, size_t state) {
     unsigned flags = run->scales.flags[state];
-    return (flags & STARTED_AT_ZERO) && flags < GROWN_UP && run->plan->fields[state] == BS_NONE &&
+    return (flags & STARTED_AT_ZERO) && flags < GROWN_UP &&
+           (run->plan->fields[state] == BS_NONE || run->scales.promises[state] > 0) &&
            run->scales.units[state] == 0 && run->settings.atol > 0;
+}
+
+/* The frame a moment later, where a source that starts at 0 shows its size. No known time may lie
+ * in between, since an FMU or a delay cannot be asked beyond one. */
+static bs_frame frame_ahead(bs_run *run, double time, const double *states) {
+    static const double moment = 1e-3; /* of the run */
+    const bs_settings *settings = &run->settings;
+    double latest = fmin(settings->stop, bs_run_next_known(run, NULL));
+    bs_frame frame = run->frame;
+    frame.time = fmax(time, fmin(time + moment * (settings->stop - settings->start), latest));
+    frame.states = states;
+    return frame;
 }
 
 /* What drives them may itself be growing from 0, so this is done again at ten times their age. */
@@ -182,13 +195,12 @@ static void reckon_promises(bs_run *run, double time, const double *states) {
     }
     scales->promise_time =
         any ? scales->birth_time + older * (time - scales->birth_time) : INFINITY;
-    if (!any || !rates_at(run, time, states, rates)) return;
-    bs_frame frame = run->frame;
-    frame.time = time;
-    frame.states = states;
+    if (!any) return;
+    bs_frame frame = frame_ahead(run, time, states);
+    if (!rates_at(run, frame.time, states, rates)) return;
     bs_find_promised_sizes(run, &frame, rates, sizes);
     for (size_t k = 0; k < count; k++) {
-        if (!is_young(run, k)) continue;
+        if (!is_young(run, k) || !(sizes[k] > 0)) continue;
         scales->promises[k] = promise_share * sizes[k];
         take_in(run, k, states[k]);
     }
@@ -214,8 +226,7 @@ static void promise_fields(bs_run *run) {
             set_tolerance(run, k, bs_larger(run->values.atol[k], share * fastest[fields[k]]));
 }
 
-/* Returns whether a state that has waited at 0 with no promise now has a rate, and so has got one.
- */
+/* Sees whether an event has given a rate to a state that has waited at 0 with no promise. */
 static bool greet_newborn(bs_run *run) {
     bs_scales *scales = &run->scales;
     size_t count = run->system->states.count;
@@ -223,10 +234,12 @@ static bool greet_newborn(bs_run *run) {
     bool has_rates = false;
     for (size_t k = 0; k < count; k++) {
         if (scales->peaks[k] != 0 || scales->promises[k] > 0 || !is_young(run, k)) continue;
-        has_rates = has_rates || rates_at(run, run->frame.time, run->values.states, rates);
+        const double *states = run->values.states;
+        has_rates = has_rates ||
+                    rates_at(run, frame_ahead(run, run->frame.time, states).time, states, rates);
         if (!has_rates || rates[k] == 0) continue;
         scales->birth_time = run->frame.time;
-        reckon_promises(run, run->frame.time, run->values.states);
+        reckon_promises(run, run->frame.time, states);
         return scales->promises[k] > 0;
     }
     return false;
@@ -397,40 +410,53 @@ void bs_scales_restore(bs_run *run, size_t state, bs_scale_memory memory) {
     take_in(run, state, run->values.states[state]);
 }
 
-bool bs_scales_relax(bs_run *run) {
-    /* In roundings of time: a solver gives up within a few, and a corner shows after many. */
-    static const double blurred = 100, farthest = 1e8, nearer = 1e-3, setting_off = 100;
+/* Gives a new youth to each state that has been far smaller than it is about to be. The rates are
+ * those of a moment later, so that one which runs into a pole is not excused by that. */
+static bool renew_promises(bs_run *run) {
+    static const double far_smaller = 1e-3;
     bs_scales *scales = &run->scales;
     const double *states = run->values.states;
     size_t count = run->system->states.count;
-    double *ahead = scales->scratch, *rates = ahead + count, *later = rates + count;
-    double time = run->frame.time, rounding = bs_time_slack(time), lapse = farthest * rounding;
-    if (greet_newborn(run)) return true;
-    if (!rates_at(run, time, states, rates)) return false;
-    for (;; lapse *= nearer) {
-        if (!(lapse >= blurred * rounding && lapse > 0)) return false;
-        /* A state that would more than double is held, or its running away would look the same. */
-        for (size_t k = 0; k < count; k++)
-            ahead[k] =
-                states[k] +
-                (lapse * fabs(rates[k]) < fabs(states[k]) || states[k] == 0 ? lapse * rates[k] : 0);
-        if (time + lapse <= run->settings.stop && rates_at(run, time + lapse, ahead, later) &&
-            bs_all_finite(later, count))
-            break;
+    double *sizes = scales->scratch, *rates = sizes + count, *noise = rates + count;
+    bs_frame frame = frame_ahead(run, run->frame.time, states);
+    if (!rates_at(run, frame.time, states, rates) || !bs_errors_of_rates(run, &frame, 0, noise))
+        return false;
+    for (size_t k = 0; k < count; k++) {
+        sizes[k] = 0;
+        rates[k] +=
+            copysign(noise_margin * noise[k] / (run->settings.atol * promise_share), rates[k]);
     }
+    bs_find_promised_sizes(run, &frame, rates, sizes);
     bool any = false;
     for (size_t k = 0; k < count; k++) {
-        double blur = blurred * rounding * fabs(later[k]);
-        if (scales->units[k] > 0 || !(fabs(later[k]) > setting_off * fabs(rates[k])) ||
-            !(blur > 2 * run->values.atol[k]))
+        double promise = promise_share * sizes[k];
+        if (scales->units[k] > 0 ||
+            !(bs_larger(fabs(scales->peaks[k]), scales->promises[k]) < far_smaller * promise))
             continue;
-        if (run->settings.atol > 0)
-            scales->peaks[k] = copysign(blur / run->settings.atol, later[k]);
-        scales->flags[k] |= REACHES_ZERO;
-        set_tolerance(run, k, blur);
+        scales->promises[k] = promise;
+        scales->flags[k] = STARTED_AT_ZERO;
         any = true;
     }
     return any;
+}
+
+bool bs_scales_relax(bs_run *run) {
+    bs_scales *scales = &run->scales;
+    const double *states = run->values.states;
+    if (run->settings.atol == 0) return false;
+    bool any = renew_promises(run);
+    for (size_t k = 0; k < run->system->states.count; k++) {
+        if (scales->units[k] == 0 && !(scales->flags[k] & REACHES_ZERO) &&
+            fabs(states[k]) < dwindled_share * fabs(scales->peaks[k])) {
+            scales->flags[k] |= REACHES_ZERO;
+            any = true;
+        }
+    }
+    if (!any) return false;
+    review_noise(run, run->frame.time, states);
+    scales->promise_time = INFINITY;
+    for (size_t k = 0; k < run->system->states.count; k++) take_in(run, k, states[k]);
+    return true;
 }
 
 void bs_scales_judge(bs_run *run) {

@@ -60,8 +60,9 @@ typedef struct bs_scale_memory {
 bs_scale_memory bs_scales_recall(const bs_run *run, size_t state);
 void bs_scales_restore(bs_run *run, size_t state, bs_scale_memory memory);
 
-/* For a solver that has given up at the frame. A state that a jump or a corner of its derivative
- * sets moving cannot be more exact than the time of that is. Returns whether that loosens any. */
+/* For a solver that has given up at the frame: loosens the tolerances that it had no need to meet,
+ * of states that are about to outgrow their past or that have run into 0. False if there are none.
+ */
 bool bs_scales_relax(bs_run *run);
 /* At the end of a run: warns of a given tolerance that a state has never risen above. */
 void bs_scales_judge(bs_run *run);
