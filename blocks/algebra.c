@@ -7,6 +7,16 @@
 const bs_port_info bs_single_input[] = {PORT("u", REQUIRED, "the input"), {0}};
 const bs_port_info bs_single_output[] = {PORT("y", NULL, "the output"), {0}};
 
+bs_signal bs_nearly_at_most(bs_builder *builder, bs_signal left, bs_signal right) {
+    return AT_MOST(left, LARGER(SCALE(1 + BS_PARAMETER_ROUNDING, right),
+                                SCALE(1 - BS_PARAMETER_ROUNDING, right)));
+}
+
+bs_signal bs_trim_between(bs_builder *builder, bs_signal value, bs_signal one, bs_signal other) {
+    bs_signal lower = SMALLER(one, other);
+    return bs_trim(builder, value, lower, LARGER(one, other));
+}
+
 bool bs_is_always(bs_builder *builder, bs_signal signal, double number) {
     const bs_model *model = bs_builder_model(builder);
     for (size_t k = 0; k < signal.width; k++) {
@@ -110,8 +120,13 @@ bs_signal bs_nonnegative_parameter(bs_builder *builder, size_t index) {
     return value;
 }
 
+double bs_whole_if_near(double value) {
+    double whole = round(value);
+    return fabs(value - whole) <= BS_PARAMETER_ROUNDING * fabs(whole) ? whole : value;
+}
+
 size_t bs_count_parameter(bs_builder *builder, size_t index, size_t least, size_t most) {
-    double count = bs_fixed(builder, PARAMETER(index), 0);
+    double count = bs_whole_if_near(bs_fixed(builder, PARAMETER(index), 0));
     if (count >= (double)least && count <= (double)most && count == floor(count))
         return (size_t)count;
     bs_refuse_at(builder, bs_parameter_place(builder, index),
@@ -122,19 +137,20 @@ size_t bs_count_parameter(bs_builder *builder, size_t index, size_t least, size_
 
 bs_range bs_range_parameters(bs_builder *builder, size_t lower) {
     bs_range range = {PARAMETER(lower), PARAMETER(lower + 1)};
-    require_that(builder, lower, AT_MOST(range.lower, range.upper), "not be above 'upper'");
+    require_that(builder, lower, NEARLY_AT_MOST(range.lower, range.upper), "not be above 'upper'");
+    if (!bs_is_always(builder, range.lower, -INFINITY))
+        range.lower = SMALLER(range.lower, range.upper);
     return range;
 }
 
 bs_signal bs_start_within(bs_builder *builder, size_t initial, bs_range range) {
     bs_signal start = PARAMETER(initial);
-    if (!bs_is_given(builder, initial))
-        return bs_clamp_unless_infinite(builder, start, range.lower, range.upper);
-    if (!bs_is_always(builder, range.lower, -INFINITY))
-        require_that(builder, initial, AT_MOST(range.lower, start), "not be below 'lower'");
-    if (!bs_is_always(builder, range.upper, INFINITY))
-        require_that(builder, initial, AT_MOST(start, range.upper), "not be above 'upper'");
-    return start;
+    bool is_given = bs_is_given(builder, initial);
+    if (is_given && !bs_is_always(builder, range.lower, -INFINITY))
+        require_that(builder, initial, NEARLY_AT_MOST(range.lower, start), "not be below 'lower'");
+    if (is_given && !bs_is_always(builder, range.upper, INFINITY))
+        require_that(builder, initial, NEARLY_AT_MOST(start, range.upper), "not be above 'upper'");
+    return bs_clamp_unless_infinite(builder, start, range.lower, range.upper);
 }
 
 bs_signal bs_clock_parameters(bs_builder *builder, size_t period) {

@@ -4,6 +4,11 @@
 #include "blocks/catalog.h"
 #include "engine/build/builder.h"
 
+#include <float.h>
+
+/* How far, as a share, a short formula may be off the number that it is meant to give. */
+#define BS_PARAMETER_ROUNDING (8 * DBL_EPSILON)
+
 #define PARAMETERS(...) ((const bs_parameter_info[]){__VA_ARGS__, {0}})
 #define PORTS(...) ((const bs_port_info[]){__VA_ARGS__, {0}})
 #define REQUIRED NULL
@@ -37,6 +42,7 @@ extern const bs_port_info bs_single_input[], bs_single_output[]; /* `u` and `y` 
 #define LARGER(x, y) bs_binary(builder, BS_MAX, x, y)
 #define LESS(x, y) bs_binary(builder, BS_LESS, x, y)
 #define AT_MOST(x, y) bs_binary(builder, BS_LESS_EQUAL, x, y)
+#define NEARLY_AT_MOST(x, y) bs_nearly_at_most(builder, x, y)
 #define EQUAL(x, y) bs_binary(builder, BS_EQUAL, x, y)
 #define UNEQUAL(x, y) bs_binary(builder, BS_NOT_EQUAL, x, y)
 #define AND(x, y) bs_binary(builder, BS_AND, x, y)
@@ -47,6 +53,10 @@ extern const bs_port_info bs_single_input[], bs_single_output[]; /* `u` and `y` 
 #define ZERO NUMBER(0)
 #define ONE NUMBER(1)
 
+/* For parameters: whether `left` is at most `right`, or above it only as 3 * 0.1 is above 0.3. */
+bs_signal bs_nearly_at_most(bs_builder *builder, bs_signal left, bs_signal right);
+/* bs_trim between two values in either order. */
+bs_signal bs_trim_between(bs_builder *builder, bs_signal value, bs_signal one, bs_signal other);
 /* Whether each element is `number` for good, and not a parameter that a run might change. */
 bool bs_is_always(bs_builder *builder, bs_signal signal, double number);
 /* Whether an element of a constant is 0 now. If so, it can no longer be changed. */
@@ -68,6 +78,8 @@ bs_signal bs_when_in_mode(bs_builder *builder, bs_signal condition, bs_signal mo
 /* Each returns the parameter, and refuses values that are not as its name says. */
 bs_signal bs_positive_parameter(bs_builder *builder, size_t index); /* and finite */
 bs_signal bs_nonnegative_parameter(bs_builder *builder, size_t index);
+/* The whole number that `value` misses only by rounding, as 0.3 / 0.1 does; else `value`. */
+double bs_whole_if_near(double value);
 /* A whole number from `least` to `most`, which shapes the equations. */
 size_t bs_count_parameter(bs_builder *builder, size_t index, size_t least, size_t most);
 

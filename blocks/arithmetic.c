@@ -107,7 +107,7 @@ static void selector(bs_builder *builder) {
     if (!parts) return;
     size_t wrong = indices.width;
     for (size_t k = indices.width; k-- > 0;) {
-        double index = bs_fixed(builder, indices, k);
+        double index = bs_whole_if_near(bs_fixed(builder, indices, k));
         bool valid = index >= 1 && index <= u.width && index == floor(index);
         parts[k] = valid ? ELEMENT(u, (size_t)index - 1) : ZERO;
         if (!valid) wrong = k;

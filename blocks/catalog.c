@@ -57,4 +57,22 @@ const bs_foreign_reader *const bs_foreign_files = &bs_system_files;
 
 /* A row for each variable, trigger or object that a block gains or loses. Rows are never removed.
  */
-const bs_revision bs_block_revisions[] = {{0}};
+#define OWN_TIME(type)                                                                             \
+    {type, BS_REVISION_ADDED, .name = "is paused"},                                                \
+        {type, BS_REVISION_ADDED, .name = "time mark"},                                            \
+        {type, BS_REVISION_ADDED, .name = "pauses"}, {                                             \
+        type, BS_REVISION_ADDED, .name = "goes on"                                                 \
+    }
+
+const bs_revision bs_block_revisions[] = {
+    OWN_TIME("timer"),
+    OWN_TIME("edge_detector"),
+    OWN_TIME("first_order_hold"),
+    OWN_TIME("state_machine"),
+    {"state_machine", BS_REVISION_ADDED, .name = "rounding of entry"},
+    {"enabled", BS_REVISION_ADDED, .name = "awaits reset"},
+    {"enabled", BS_REVISION_ADDED, .name = "goes off"},
+    {"triggered", BS_REVISION_ADDED, .name = "stage of a run"},
+    {"triggered", BS_REVISION_ADDED, .name = "takes its inputs"},
+    {"triggered", BS_REVISION_ADDED, .name = "gives its outputs"},
+    {0}};

@@ -87,3 +87,11 @@ bs_signal bs_curve_value(bs_builder *builder, const bs_curve *curve, bs_signal p
                     fetch(builder, curve, curve->coefficients[power], piece));
     return value;
 }
+
+bs_signal bs_curve_trim(bs_builder *builder, const bs_curve *curve, bs_signal piece,
+                        bs_signal value) {
+    if (!curve->degree) return value;
+    bs_signal first = fetch(builder, curve, curve->coefficients[0], piece);
+    bs_signal last = fetch(builder, curve, curve->coefficients[0], ADD(piece, ONE));
+    return bs_trim_between(builder, value, first, last);
+}

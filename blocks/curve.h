@@ -29,3 +29,6 @@ bs_curve bs_curve_fit(const double *x, const double *y, size_t count, bs_interpo
 /* Which piece `at` lies in: a step function. */
 bs_signal bs_curve_piece(bs_builder *builder, const bs_curve *curve, bs_signal at);
 bs_signal bs_curve_value(bs_builder *builder, const bs_curve *curve, bs_signal piece, bs_signal at);
+/* Keeps a value between the two points of its piece, which is monotone. */
+bs_signal bs_curve_trim(bs_builder *builder, const bs_curve *curve, bs_signal piece,
+                        bs_signal value);

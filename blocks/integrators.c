@@ -18,7 +18,7 @@ static bs_signal limit_integral(bs_builder *builder, bs_signal x, bs_range range
         *rate = SELECT(positive_while(builder, reached, u), ZERO, *rate);
         y = SELECT(reached, SMALLER(range.upper, x), y);
     }
-    return y;
+    return bs_trim(builder, y, range.lower, range.upper);
 }
 
 static void integrator(bs_builder *builder) {
@@ -76,8 +76,6 @@ static motion new_motion(bs_builder *builder, bs_signal shape, bs_signal positio
     body.x = bs_state(builder, "x", bs_widen_like(builder, position, shape));
     body.v = bs_state(builder, "v", bs_widen_like(builder, velocity, shape));
     bs_derivative(builder, body.x, body.v);
-    bs_output(builder, POSITION, body.x);
-    bs_output(builder, VELOCITY, body.v);
     return body;
 }
 
@@ -115,7 +113,7 @@ static void hard_stop(bs_builder *builder, motion body, bs_signal limit, int sid
 static void second_order_integrator(bs_builder *builder) {
     bs_range range = bs_range_parameters(builder, STOP_LOWER);
     bs_require(builder, UNEQUAL(range.lower, range.upper), "'lower' must be below 'upper'");
-    bs_require(builder, AT_MOST(bs_nonnegative_parameter(builder, RESTITUTION), ONE),
+    bs_require(builder, NEARLY_AT_MOST(bs_nonnegative_parameter(builder, RESTITUTION), ONE),
                "'restitution' must not be above 1");
     bs_positive_parameter(builder, REST_SPEED);
     bs_signal shape = common_shape(builder, STOP_KEYS);
@@ -123,6 +121,8 @@ static void second_order_integrator(bs_builder *builder) {
                              PARAMETER(STOP_START_RATE));
     body.mode = bs_discrete(builder, "contact", shape);
     bs_derivative(builder, body.v, SELECT(body.mode, ZERO, INPUT(0)));
+    bs_output(builder, POSITION, bs_trim(builder, body.x, range.lower, range.upper));
+    bs_output(builder, VELOCITY, body.v);
     hard_stop(builder, body, range.lower, -1);
     hard_stop(builder, body, range.upper, 1);
 }
@@ -163,7 +163,8 @@ static void stick_and_slip(bs_builder *builder, motion body, bs_signal threshold
 static void friction(bs_builder *builder) {
     bs_signal coulomb = bs_nonnegative_parameter(builder, COULOMB);
     bs_signal stiction = bs_is_given(builder, STATIC) ? PARAMETER(STATIC) : coulomb;
-    bs_require(builder, AT_MOST(coulomb, stiction), "'static' must not be below 'coulomb'");
+    bs_require(builder, NEARLY_AT_MOST(coulomb, stiction), "'static' must not be below 'coulomb'");
+    stiction = LARGER(coulomb, stiction);
     bs_signal shape = common_shape(builder, SLIDE_KEYS), speed = PARAMETER(SLIDE_START_RATE);
     motion body = new_motion(builder, shape, PARAMETER(SLIDE_START), speed);
     body.mode =
@@ -173,6 +174,10 @@ static void friction(bs_builder *builder) {
                             MULTIPLY(bs_nonnegative_parameter(builder, VISCOUS), body.v));
     bs_signal net = SELECT(body.mode, SUBTRACT(INPUT(FORCE), sliding), ZERO);
     bs_derivative(builder, body.v, DIVIDE(net, bs_positive_parameter(builder, MASS)));
+    /* It comes to rest a rounding past 0, and that is no reversal. */
+    bs_signal fastest = SELECT(body.mode, SCALE(INFINITY, body.mode), ZERO);
+    bs_output(builder, POSITION, body.x);
+    bs_output(builder, VELOCITY, bs_trim_between(builder, body.v, ZERO, fastest));
     bs_output(builder, VELOCITY + 1, SELECT(body.mode, sliding, INPUT(FORCE)));
     bs_output(builder, VELOCITY + 2, NOT(body.mode));
     stick_and_slip(builder, body, MULTIPLY(stiction, load));

@@ -104,9 +104,10 @@ static void edge_detector(bs_builder *builder) {
     bs_signal width = bs_nonnegative_parameter(builder, 1), edges[2];
     bs_signal u = bs_widen_like(builder, INPUT(0), width), zero = bs_widen_like(builder, ZERO, u);
     bs_signal y = bs_discrete(builder, "y", zero), until = bs_discrete(builder, "until", zero);
+    bs_signal now = bs_is_always(builder, width, 0) ? TIME : bs_own_time(builder);
     bs_signal ends =
-        bs_when(builder, AND(y, AT_MOST(until, TIME)), BS_EVENT_INITIAL, "its pulse ends");
-    bs_signal end = ADD(TIME, width);
+        bs_when(builder, AND(y, AT_MOST(until, now)), BS_EVENT_INITIAL, "its pulse ends");
+    bs_signal end = ADD(now, width);
     bs_assign(builder, ends, y, ZERO);
     for (size_t k = 0, count = edge_triggers(builder, u, edges); k < count; k++) {
         bs_assign(builder, edges[k], y, OR(NOT(ends), width));
@@ -178,12 +179,13 @@ static void timer(bs_builder *builder) {
     bs_signal u = INPUT(0);
     bs_signal running = bs_discrete(builder, "running", bs_widen_like(builder, ZERO, u));
     bs_signal since = bs_discrete(builder, "since", bs_widen_like(builder, ZERO, u));
+    bs_signal now = bs_own_time(builder);
     bs_signal starts = bs_when(builder, AND(u, NOT(running)), BS_EVENT_INITIAL, "starts");
     bs_assign(builder, starts, running, ONE);
-    bs_assign(builder, starts, since, TIME);
+    bs_assign(builder, starts, since, now);
     bs_assign(builder, bs_when(builder, AND(running, NOT(u)), BS_EVENT_INITIAL, "stops"), running,
               ZERO);
-    bs_output(builder, 0, SELECT(running, SUBTRACT(TIME, since), ZERO));
+    bs_output(builder, 0, SELECT(running, SUBTRACT(now, since), ZERO));
 }
 
 const bs_block_type bs_timer_block = {.name = "timer",

@@ -123,8 +123,13 @@ static void first_order_hold(bs_builder *builder) {
     bs_signal base = bs_sample(builder, clock, extrapolates ? u : previous, "base", start);
     bs_signal slope = bs_sample(builder, clock, DIVIDE(SUBTRACT(u, previous), PARAMETER(PERIOD)),
                                 "slope", bs_widen_like(builder, ZERO, u));
-    bs_signal since = bs_sample(builder, clock, TIME, "since", ZERO);
-    bs_output(builder, 0, ADD(base, MULTIPLY(slope, SUBTRACT(TIME, since))));
+    bs_signal now = bs_own_time(builder);
+    bs_signal elapsed = SUBTRACT(now, bs_sample(builder, clock, now, "since", ZERO));
+    /* In a gated composite the next tick may be late, and the line then ends after one period. */
+    if (bs_is_gated(builder))
+        elapsed = SELECT(AT_MOST(PARAMETER(PERIOD), elapsed), PARAMETER(PERIOD), elapsed);
+    bs_signal y = ADD(base, MULTIPLY(slope, elapsed));
+    bs_output(builder, 0, extrapolates ? y : bs_trim_between(builder, y, base, last));
 }
 
 const bs_block_type bs_first_order_hold_block = {

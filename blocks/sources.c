@@ -30,7 +30,8 @@ const bs_block_type bs_step_block = {
 static void ramp(bs_builder *builder) {
     enum { SLOPE, START, OFFSET };
     bs_signal start = PARAMETER(START), offset = PARAMETER(OFFSET);
-    bs_signal rising = ADD(offset, MULTIPLY(PARAMETER(SLOPE), SUBTRACT(TIME, start)));
+    bs_signal elapsed = bs_trim(builder, SUBTRACT(TIME, start), ZERO, NUMBER(INFINITY));
+    bs_signal rising = ADD(offset, MULTIPLY(PARAMETER(SLOPE), elapsed));
     bs_output(builder, 0, SELECT(AT_MOST(start, TIME), rising, offset));
 }
 
@@ -72,11 +73,20 @@ const bs_block_type bs_sine_block = {
     .outputs = bs_single_output,
     .equations = sine};
 
-/* Counts `parts` for each cycle of the wave, from `lead` cycles before its phase is 0. */
-static bs_signal wave_position(bs_builder *builder, double parts, double lead) {
+/* A wave goes by in pieces of equal length. */
+typedef struct piece {
+    bs_signal origin, length;
+    bs_signal number; /* of the present one */
+} piece;
+
+/* With `parts` for each cycle, the first of which begins `lead` cycles before the phase is 0. */
+static piece wave_piece(bs_builder *builder, double parts, double lead) {
     bs_signal period = DIVIDE(ONE, bs_positive_parameter(builder, FREQUENCY));
     bs_signal cycles = ADD(DIVIDE(PARAMETER(PHASE), NUMBER(2 * M_PI)), NUMBER(lead));
-    return DIVIDE(SUBTRACT(TIME, NEGATE(MULTIPLY(cycles, period))), SCALE(1 / parts, period));
+    piece now = {.origin = NEGATE(MULTIPLY(cycles, period))};
+    now.length = SCALE(1 / parts, period);
+    now.number = APPLY(BS_FLOOR, DIVIDE(SUBTRACT(TIME, now.origin), now.length));
+    return now;
 }
 
 /* 1 for an even whole number, and -1 for an odd one. */
@@ -85,13 +95,16 @@ static bs_signal parity(bs_builder *builder, bs_signal whole) {
     return SUBTRACT(ONE, SCALE(2, odd));
 }
 
-/* Rises from -1 to 1 while `position` goes from `whole` to the next whole number. */
-static bs_signal tooth(bs_builder *builder, bs_signal position, bs_signal whole) {
-    return SUBTRACT(SCALE(2, SUBTRACT(position, whole)), ONE);
+/* Rises from -1 to 1 over a piece. The corner has the very bits of the instant that is scheduled
+ * for it, so the wave is exactly -1 there. */
+static bs_signal tooth(bs_builder *builder, piece now) {
+    bs_signal corner = ADD(now.origin, MULTIPLY(now.number, now.length));
+    bs_signal share = DIVIDE(SUBTRACT(TIME, corner), now.length);
+    return bs_trim(builder, SUBTRACT(SCALE(2, share), ONE), NUMBER(-1), ONE);
 }
 
 static void square(bs_builder *builder) {
-    output_wave(builder, parity(builder, APPLY(BS_FLOOR, wave_position(builder, 2, 0))));
+    output_wave(builder, parity(builder, wave_piece(builder, 2, 0).number));
 }
 
 const bs_block_type bs_square_block = {
@@ -103,8 +116,8 @@ const bs_block_type bs_square_block = {
     .equations = square};
 
 static void triangle(bs_builder *builder) {
-    bs_signal position = wave_position(builder, 2, 0.25), whole = APPLY(BS_FLOOR, position);
-    output_wave(builder, MULTIPLY(parity(builder, whole), tooth(builder, position, whole)));
+    piece now = wave_piece(builder, 2, 0.25);
+    output_wave(builder, MULTIPLY(parity(builder, now.number), tooth(builder, now)));
 }
 
 const bs_block_type bs_triangle_block = {
@@ -116,8 +129,7 @@ const bs_block_type bs_triangle_block = {
     .equations = triangle};
 
 static void sawtooth(bs_builder *builder) {
-    bs_signal position = wave_position(builder, 1, 0);
-    output_wave(builder, tooth(builder, position, APPLY(BS_FLOOR, position)));
+    output_wave(builder, tooth(builder, wave_piece(builder, 1, 0)));
 }
 
 const bs_block_type bs_sawtooth_block = {
@@ -130,11 +142,11 @@ const bs_block_type bs_sawtooth_block = {
 
 static bs_signal repeated_pulse(bs_builder *builder, bs_signal period, bs_signal start,
                                 bs_signal width) {
-    bs_require(builder, AT_MOST(width, period),
+    bs_require(builder, NEARLY_AT_MOST(width, period),
                "'width' must not exceed 'period'; it is in seconds, not a percentage");
     bs_signal rises = APPLY(BS_FLOOR, DIVIDE(SUBTRACT(TIME, start), period));
     bs_signal falls = APPLY(BS_FLOOR, DIVIDE(SUBTRACT(TIME, ADD(start, width)), period));
-    return AND(AT_MOST(ZERO, rises), OR(LESS(falls, rises), EQUAL(width, period)));
+    return AND(AT_MOST(ZERO, rises), OR(LESS(falls, rises), NEARLY_AT_MOST(period, width)));
 }
 
 static void pulse(bs_builder *builder) {

@@ -2,6 +2,8 @@
 #include "blocks/locals.h"
 
 enum { STATES, FIRST_STATE, TRANSITIONS, OUTPUTS, DISCRETES };
+/* A wait may end this many roundings off its time, where it shares an instant with another. */
+enum { MERGED_ROUNDINGS = 16 };
 
 typedef struct state {
     bs_bindings outputs, entry, exit;
@@ -109,7 +111,8 @@ static void prepare(bs_setup *setup) {
 typedef struct instance {
     const machine *chart;
     bs_signal *locals;
-    bs_signal number, entered;
+    bs_signal number, now;
+    bs_signal entered, remainder; /* their sum is when the present state was entered */
 } instance;
 
 static bs_signal is_active(const instance *self, size_t index) {
@@ -143,14 +146,15 @@ static void exit_any(bs_builder *builder, const instance *self, bs_signal trigge
     }
 }
 
-static bs_signal is_enabled(bs_builder *builder, const instance *self, const transition *change) {
+/* `timeout` has the width 0 if there is none. */
+static bs_signal is_enabled(bs_builder *builder, const instance *self, const transition *change,
+                            bs_signal timeout) {
     bs_signal enabled =
         change->from == BS_NONE ? NOT(is_active(self, change->to)) : is_active(self, change->from);
-    if (change->timeout) {
-        bs_signal timeout = bs_formula_value(builder, change->timeout, self->locals);
+    if (timeout.width) {
         if (bs_is_constant(builder, timeout))
             bs_require(builder, AT_MOST(ZERO, timeout), "'after' must not be negative");
-        enabled = AND(enabled, AT_MOST(ADD(self->entered, timeout), TIME));
+        enabled = AND(enabled, AT_MOST(ADD(self->entered, timeout), self->now));
     }
     if (change->guard)
         enabled = AND(enabled, bs_formula_value(builder, change->guard, self->locals));
@@ -158,8 +162,26 @@ static bs_signal is_enabled(bs_builder *builder, const instance *self, const tra
     return enabled;
 }
 
+/* A transition that comes as its wait ends counts from when it was due. What that sum loses to
+ * rounding is carried on to the next (Kahan, Comm. ACM 8, 1965), so waits in a row do not drift. */
+static void note_entry(bs_builder *builder, const instance *self, bs_signal trigger,
+                       bs_signal timeout) {
+    bs_signal entered = self->now, remainder = ZERO;
+    if (timeout.width) {
+        bs_signal wait = ADD(timeout, self->remainder), due = ADD(self->entered, wait);
+        bs_signal slack = SCALE(MERGED_ROUNDINGS * DBL_EPSILON, ADD(ABS(TIME), ABS(self->entered)));
+        bool events = bs_use_events(builder, false);
+        bs_signal is_punctual = AT_MOST(ABS(SUBTRACT(self->now, due)), slack);
+        bs_use_events(builder, events);
+        entered = SELECT(is_punctual, due, self->now);
+        remainder = SELECT(is_punctual, SUBTRACT(wait, SUBTRACT(due, self->entered)), ZERO);
+    }
+    bs_assign(builder, trigger, self->entered, entered);
+    bs_assign(builder, trigger, self->remainder, remainder);
+}
+
 static void take(bs_builder *builder, const instance *self, const transition *change,
-                 bs_signal condition) {
+                 bs_signal condition, bs_signal timeout) {
     const machine *chart = self->chart;
     bs_signal trigger = bs_when(builder, condition, BS_EVENT_LISTED | BS_EVENT_ARMED, change->text);
     if (change->from != BS_NONE) act(builder, self, trigger, chart->states[change->from].exit);
@@ -167,7 +189,7 @@ static void take(bs_builder *builder, const instance *self, const transition *ch
     act(builder, self, trigger, change->set);
     act(builder, self, trigger, chart->states[change->to].entry);
     bs_assign(builder, trigger, self->number, NUMBER(change->to + 1));
-    bs_assign(builder, trigger, self->entered, TIME);
+    note_entry(builder, self, trigger, timeout);
 }
 
 /* A transition back into its own state may stay enabled, so it must not block the others. */
@@ -177,8 +199,11 @@ static void write_transitions(bs_builder *builder, const instance *self) {
         for (size_t k = 0; k < self->chart->transition_count; k++) {
             const transition *change = &self->chart->transitions[k];
             if ((change->from == change->to) != loops) continue;
-            bs_signal enabled = is_enabled(builder, self, change);
-            take(builder, self, change, AND(enabled, NOT(leaving)));
+            bs_signal timeout = change->timeout
+                                    ? bs_formula_value(builder, change->timeout, self->locals)
+                                    : BS_NO_SIGNAL;
+            bs_signal enabled = is_enabled(builder, self, change, timeout);
+            take(builder, self, change, AND(enabled, NOT(leaving)), timeout);
             if (!loops) leaving = OR(leaving, enabled);
         }
     }
@@ -205,6 +230,8 @@ static void state_machine(bs_builder *builder) {
     locals[chart->number_local] = self.number =
         bs_discrete(builder, "state", NUMBER(chart->first_state + 1));
     self.entered = bs_discrete(builder, "entered at", TIME);
+    self.remainder = bs_inner_discrete(builder, "rounding of entry", ZERO);
+    self.now = bs_own_time(builder);
     const char **names = bs_builder_allocate(builder, chart->names.count + 1, sizeof *names);
     for (size_t k = 0; k < chart->names.count; k++) {
         locals[chart->names.items[k].local] = EQUAL(self.number, NUMBER((double)k + 1));

@@ -40,14 +40,18 @@ static bool has_numbers(const curve_set *set, const double *columns, size_t rows
     return true;
 }
 
-static bool check_numbers(bs_builder *builder, bs_place place, const char *what,
-                          const double *columns, size_t rows, size_t count) {
+/* Arguments that differ only by rounding are made equal, so that they are a jump. */
+static bool check_numbers(bs_builder *builder, bs_place place, const char *what, double *columns,
+                          size_t rows, size_t count) {
     for (size_t k = 0; k < rows * (count + 1); k++) {
         if (!isfinite(columns[k])) {
             bs_refuse_at(builder, place, "point %zu of its table is not finite", k % rows + 1);
             return false;
         }
-        if (k > 0 && k < rows && columns[k] < columns[k - 1]) {
+        if (k == 0 || k >= rows) continue;
+        if (fabs(columns[k] - columns[k - 1]) <= BS_PARAMETER_ROUNDING * fabs(columns[k]))
+            columns[k] = columns[k - 1];
+        if (columns[k] < columns[k - 1]) {
             bs_refuse_at(builder, place,
                          "%s must be sorted in increasing order, but %g comes after %g", what,
                          columns[k], columns[k - 1]);
@@ -72,13 +76,15 @@ static bool fit_curves(bs_builder *builder, const double *columns, size_t rows, 
     return true;
 }
 
-static void output_curves(bs_builder *builder, bs_signal at) {
+static void output_curves(bs_builder *builder, bs_signal at, bool is_source) {
     const curve_set *set = latest_curves(builder);
     bs_signal *parts = bs_builder_scratch(builder, set->count, sizeof *parts);
     if (!parts) return;
     bs_signal piece = bs_curve_piece(builder, &set->curves[0], at);
-    for (size_t k = 0; k < set->count; k++)
+    for (size_t k = 0; k < set->count; k++) {
         parts[k] = bs_curve_value(builder, &set->curves[k], piece, at);
+        if (is_source) parts[k] = bs_curve_trim(builder, &set->curves[k], piece, parts[k]);
+    }
     bs_output(builder, 0, bs_widen_like(builder, bs_concatenate(builder, parts, set->count), at));
 }
 
@@ -170,7 +176,7 @@ static bool fit_points(bs_builder *builder) {
 }
 
 static void timetable(bs_builder *builder) {
-    if (!bs_is_given(builder, POINTS) || fit_points(builder)) output_curves(builder, TIME);
+    if (!bs_is_given(builder, POINTS) || fit_points(builder)) output_curves(builder, TIME, true);
 }
 
 const bs_block_type bs_timetable_block = {
@@ -210,7 +216,7 @@ static void lookup(bs_builder *builder) {
         return;
     bs_signal u = INPUT(0);
     bool events = bs_use_events(builder, bs_fixed(builder, PARAMETER(EVENTS), 0) != 0);
-    output_curves(builder, u);
+    output_curves(builder, u, false);
     bs_use_events(builder, events);
 }
 

@@ -4,9 +4,11 @@
 #include <stdlib.h>
 
 void bs_builder_free(bs_builder *builder) {
-    void *lists[] = {builder->slots.items,   builder->stack.items,  builder->known.items,
-                     builder->pending.items, builder->guessed,      builder->built,
-                     builder->widths,        builder->inputs.items, builder->arguments.items};
+    void *lists[] = {builder->slots.items,     builder->stack.items,
+                     builder->known.items,     builder->pending.items,
+                     builder->guessed,         builder->built,
+                     builder->widths,          builder->inputs.items,
+                     builder->arguments.items, builder->early_derivatives.items};
     for (size_t k = 0; k < BS_COUNT(lists); k++) free(lists[k]);
     bs_arena_free(&builder->scratch);
 }

@@ -34,8 +34,15 @@ double bs_peek(bs_builder *builder, bs_signal value, size_t element);
 /* While off, step functions are not events. Returns the previous setting. */
 bool bs_use_events(bs_builder *builder, bool on);
 
+/* `value`, which only rounding or the overshoot of an event can take beyond these bounds. Rows,
+ * conditions and events see it within them, and solvers see it as it is. */
+bs_signal bs_trim(bs_builder *builder, bs_signal value, bs_signal lower, bs_signal upper);
+
 bs_signal bs_sum_of(bs_builder *builder, bs_signal vector);
 bs_signal bs_start_time(bs_builder *builder);
+/* The time less all that has passed while the block was disabled. It keeps two discretes, which
+ * `reset_states` restores, so it then equals bs_time again, as at the start. */
+bs_signal bs_own_time(bs_builder *builder);
 /* 1 while the events of an instant are handled, in a model that has a bs_on_jump. */
 bs_signal bs_instant(bs_builder *builder);
 /* The time derivative between events, exact wherever the graph can see. */

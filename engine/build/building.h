@@ -59,6 +59,7 @@ struct bs_builder {
     BS_ARRAY(bs_term) stack;
     BS_ARRAY(double) known; /* [nodes] the values of the marked parameter-level nodes */
     bs_ids pending;
+    bs_ids early_derivatives; /* wires for der(x), to the block's output x, until x is made */
     bs_memo memos[64];
 
     uint8_t *guessed;        /* [ports] its signal is wires, waiting for the real one */
@@ -144,6 +145,9 @@ void bs_callback_equations(bs_builder *builder);
 /* triggers.c: returns the trigger's node. */
 bs_id bs_add_trigger(bs_builder *builder, bs_trigger trigger);
 
+/* variables.c: at the end of a leaf. */
+void bs_resolve_early_derivatives(bs_builder *builder);
+
 /* ports.c */
 bs_signal bs_read_port(bs_builder *builder, uint32_t instance, size_t port);
 void bs_write_port(bs_builder *builder, size_t port, bs_signal value);
@@ -166,13 +170,31 @@ void bs_roll_back(bs_builder *builder, const bs_extent *extent);
 
 /* gates.c: an enabled or triggered composite, around the building of its blocks. */
 typedef struct bs_open_gate {
-    bs_gating outer;
+    bs_gating outer, inner;
     size_t first_state, first_discrete;
+    bs_signal high;         /* its control input is on */
+    bs_signal awaits_reset; /* of width 0 without `reset_states` */
+
+    /* Of a triggered composite. */
+    size_t first_node, first_update, end_update; /* of its blocks */
+    bs_signal edge;                              /* turns true at each edge that counts */
+    bs_signal cue;                               /* a wire to what makes its blocks tick */
+    bs_signal final_clock; /* ticks once their events are over; of width 0 if they have none */
+    bool ticks_late;       /* its blocks tick after the events that the new inputs bring */
+    bs_signal *inputs, *held_inputs;
 } bs_open_gate;
 
 bs_open_gate bs_gate_open(bs_builder *builder);
-bs_signal bs_gate_output(bs_builder *builder, bs_gating inner, bs_signal value, const char *name);
-void bs_gate_reset_states(bs_builder *builder, const bs_open_gate *gate, bs_gating inner);
+/* After its blocks, and before its outputs. Restores the outer gating. */
+void bs_gate_close(bs_builder *builder, bs_open_gate *gate);
+bs_signal bs_gate_output(bs_builder *builder, const bs_open_gate *gate, bs_signal value,
+                         const char *name);
+
+/* triggered.c: its part of those three. */
+void bs_triggered_open(bs_builder *builder, bs_open_gate *gate);
+void bs_triggered_close(bs_builder *builder, bs_open_gate *gate);
+bs_signal bs_triggered_output(bs_builder *builder, const bs_open_gate *gate, bs_signal value,
+                              const char *name, bs_signal initial);
 
 /* probe.c */
 void bs_find_probe(bs_builder *builder);

@@ -411,14 +411,17 @@ static void write_update(const writer *self, size_t trigger, bs_signal arguments
                   bs_binary(builder, BS_ADD, self->revision, slice(self, values, last, 1)));
 }
 
-static void write_updates(const writer *self, bs_signal arguments) {
+/* `update` also takes the outputs, which it never reads: that puts their calls before it, so that
+ * they see the memory as it was. */
+static void write_updates(const writer *self, bs_signal arguments, group outputs) {
     const bs_signal *triggers = self->triggers.parts;
     group fired;
     if (!new_group(self, self->triggers.count, &fired)) return;
     for (size_t k = 0; k < self->event_count; k++)
         add(&fired, bs_binary(self->builder, BS_OR, triggers[2 * k], triggers[2 * k + 1]));
     for (size_t k = 2 * self->event_count; k < self->triggers.count; k++) add(&fired, triggers[k]);
-    arguments = CONCATENATED(self, arguments, joined(self, fired));
+    arguments = CONCATENATED(self, arguments, joined(self, fired),
+                             self->callbacks->memory_size ? joined(self, outputs) : BS_NO_SIGNAL);
     for (size_t k = 0; k < self->triggers.count; k++)
         if (is_used(self, k)) write_update(self, k, arguments);
 }
@@ -442,13 +445,15 @@ static bs_signal held_if_sampled(const writer *self, const bs_port_info *port, b
     return value;
 }
 
-/* Outputs that read the same inputs share a call. */
-static void write_outputs(const writer *self) {
+/* Outputs that read the same inputs share a call. Returns one result of each call. */
+static group write_outputs(const writer *self) {
     const bs_port_info *ports = self->type->outputs;
     const size_t *starts = self->shape->layout.output_starts;
     size_t count = LENGTH(ports);
     bs_signal *calls = bs_builder_scratch(self->builder, count, sizeof *calls);
-    for (size_t k = 0; calls && k < count; k++) {
+    group results;
+    if (!new_group(self, count, &results) || !calls) return results;
+    for (size_t k = 0; k < count; k++) {
         check_names(self, ports[k].feedthrough, self->type->inputs, "feedthrough");
         size_t first = 0;
         while (!read_same_inputs(self, &ports[first], &ports[k])) first++;
@@ -460,7 +465,9 @@ static void write_outputs(const writer *self) {
                                  arguments_with(self, some_inputs(self, ports[k].feedthrough)));
         bs_signal value = slice(self, calls[first], starts[k], port_width(&ports[k]));
         bs_output(self->builder, k, held_if_sampled(self, &ports[k], value));
+        if (first == k) add(&results, bs_element(self->builder, value, 0));
     }
+    return results;
 }
 
 void bs_callback_equations(bs_builder *builder) {
@@ -478,6 +485,6 @@ void bs_callback_equations(bs_builder *builder) {
     bs_signal arguments = arguments_with(&self, joined(&self, self.inputs));
     write_dynamics(&self, arguments);
     if (!write_triggers(&self, arguments)) return;
-    if (callbacks->update) write_updates(&self, arguments);
-    write_outputs(&self);
+    group outputs = write_outputs(&self);
+    if (callbacks->update) write_updates(&self, arguments, outputs);
 }

@@ -57,7 +57,7 @@ static void add_column(recorder *r, bs_column column) {
     }
     column.name = bs_arena_copy(&builder->model->arena, column.name);
     bs_pushed(builder, column.name && BS_PUSH(builder->system->columns, column) &&
-                           bs_name_map_put(&r->names, &builder->scratch, column.name, 0));
+                           bs_name_map_put(&r->names, &builder->scratch, column.name, (uint32_t)builder->system->columns.count - 1));
 }
 
 static const char *path_of(recorder *r, bs_label label) {
@@ -68,9 +68,23 @@ static const char *path_of(recorder *r, bs_label label) {
     return r->path.items;
 }
 
+/* Whether a column shows the variable. A gated composite's outputs stand for what it holds. */
+static bool shows(const recorder *r, bs_column column, bs_label label, bs_id variable) {
+    const bs_model *model = r->builder->model;
+    const bs_node *own = &model->system.graph.nodes.items[variable];
+    const bs_node *shown = bs_graph_source(&model->system.graph, column.node);
+    return (shown->op == own->op && shown->a == own->a) ||
+           model->instances.items[label.block].definition->composite;
+}
+
 static void add_if_wanted(recorder *r, bs_label label, bs_id node) {
+    bs_builder *builder = r->builder;
     const char *path = label.name ? path_of(r, label) : NULL;
-    if (path && is_wanted(r, path)) add_column(r, (bs_column){path, node, .added = true});
+    if (!path || !is_wanted(r, path)) return;
+    uint32_t known = bs_name_map_get(&r->names, path);
+    if (known != BS_NONE && !shows(r, builder->system->columns.items[known], label, node))
+        path = bs_arena_format(&builder->scratch, "%s" BS_HIDDEN_SUFFIX, path);
+    if (bs_pushed(builder, path)) add_column(r, (bs_column){path, node, .added = true});
 }
 
 /* A leaf's only output goes by the leaf's name, unless a user has named it. */

@@ -76,6 +76,7 @@ static void build_leaf(bs_builder *builder) {
     size_t first_state = builder->system->states.count;
     if (block->type->equations) block->type->equations(builder);
     else bs_callback_equations(builder);
+    bs_resolve_early_derivatives(builder);
     if (!builder->inference) check_complete(builder, first_state);
     builder->built[builder->instance] = true;
 }
@@ -89,12 +90,12 @@ static void connect_inputs(bs_builder *builder) {
     }
 }
 
-/* `inner` is the gating of the composite's blocks, if it has a gate. */
-static void connect_outputs(bs_builder *builder, const bs_gating *inner) {
+/* `gate` may be NULL. */
+static void connect_outputs(bs_builder *builder, const bs_open_gate *gate) {
     const bs_ports *outputs = builder->block->outputs;
     for (size_t k = 0; k < outputs->count; k++) {
         bs_signal value = evaluate_signal(builder, outputs->items[k].formula);
-        if (inner) value = bs_gate_output(builder, *inner, value, outputs->items[k].name);
+        if (gate) value = bs_gate_output(builder, gate, value, outputs->items[k].name);
         bs_write_port(builder, k, value);
     }
 }
@@ -127,12 +128,8 @@ static void build(bs_builder *builder, uint32_t instance) {
         for (uint32_t copy = 0; copy < children[k].signal.width && !builder->stopped; copy++)
             build(builder, children[k].signal.id + copy);
     bs_builder_enter(builder, instance);
-    bs_gating inner = builder->gating;
-    if (composite->gate.kind) {
-        builder->gating = gate.outer;
-        bs_gate_reset_states(builder, &gate, inner);
-    }
-    connect_outputs(builder, composite->gate.kind ? &inner : NULL);
+    if (composite->gate.kind) bs_gate_close(builder, &gate);
+    connect_outputs(builder, composite->gate.kind ? &gate : NULL);
     end_task(builder);
 }
 

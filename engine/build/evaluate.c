@@ -1,6 +1,8 @@
 /* Evaluating a formula for the present instance, into numbers or nodes. */
 #include "engine/build/building.h"
 
+#include <float.h>
+
 /* Stands on the stack in place of a constant condition, of whose branches only one is evaluated. */
 static const bs_term decided = {.signal = {BS_NONE, 0}};
 
@@ -127,9 +129,20 @@ static bs_term binary(bs_builder *builder, unsigned op, bs_term left, bs_term ri
     return (bs_term){result, .rows = second.width == result.width ? right_rows : 0};
 }
 
+/* The remainder stays a few roundings short of the divisor, so that dividing it into sectors, as in
+ * floor(mod(a, 2 * pi) / (pi / 3)), cannot round up to one sector more. */
 static bs_term modulo(bs_builder *builder, bs_term value, bs_term divisor) {
     bs_term whole = unary(builder, BS_FLOOR, binary(builder, BS_DIVIDE, value, divisor));
-    return binary(builder, BS_SUBTRACT, value, binary(builder, BS_MULTIPLY, divisor, whole));
+    bs_term rest =
+        binary(builder, BS_SUBTRACT, value, binary(builder, BS_MULTIPLY, divisor, whole));
+    bs_term end = binary(builder, BS_MULTIPLY, divisor, number_term(1 - 2 * DBL_EPSILON));
+    bs_term lower = binary(builder, BS_MIN, end, number_term(0));
+    bs_term upper = binary(builder, BS_MAX, end, number_term(0));
+    if (is_number(rest))
+        return binary(builder, BS_MIN, upper, binary(builder, BS_MAX, lower, rest));
+    rest.signal = bs_trim(builder, rest.signal, bs_term_signal(builder, lower),
+                          bs_term_signal(builder, upper));
+    return rest;
 }
 
 static bs_term choose(bs_builder *builder, bs_term condition, bs_term yes, bs_term no) {

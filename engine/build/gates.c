@@ -1,4 +1,4 @@
-/* Enabled and triggered composites. */
+/* What enabled and triggered composites share, and what is special to the enabled ones. */
 #include "engine/build/building.h"
 
 static bs_signal option(bs_builder *builder, const bs_formula *formula) {
@@ -17,49 +17,51 @@ static bs_signal is_positive(bs_builder *builder, bs_signal control) {
     return bs_binary(builder, BS_LESS, bs_number(builder, 0), bs_element(builder, control, 0));
 }
 
-static bs_signal edge_clock(bs_builder *builder, bs_signal level) {
-    bs_trigger trigger = {.kind = BS_TRIGGER_EDGE, .watched = level.id, .text = "trigger"};
-    return bs_scalar(bs_add_trigger(builder, trigger));
-}
-
-static bs_signal trigger_clock(bs_builder *builder, bs_edge edge, bs_signal high) {
-    bs_signal low = bs_unary(builder, BS_NOT, high);
-    if (edge != BS_EDGE_EITHER) return edge_clock(builder, edge == BS_EDGE_RISING ? high : low);
-    /* Either edge raises a flag, and the tick that follows lowers it. */
-    bs_gating gating = builder->gating;
-    builder->gating = (bs_gating){0};
-    bs_signal flag = bs_inner_discrete(builder, "has an edge", bs_number(builder, 0));
-    bs_assign(builder, bs_when(builder, high, 0, "trigger"), flag, bs_number(builder, 1));
-    bs_assign(builder, bs_when(builder, low, 0, "trigger"), flag, bs_number(builder, 1));
-    bs_signal clock = edge_clock(builder, flag);
-    bs_assign(builder, clock, flag, bs_number(builder, 0));
-    builder->gating = gating;
-    return clock;
+/* With `reset_states`, the blocks come on a round after the composite, once they have been reset.
+ * So their events see the start values, and none is undone by the reset. */
+static void open_enabled(bs_builder *builder, bs_open_gate *gate) {
+    if (gate->outer.enabled)
+        gate->high = bs_binary(builder, BS_AND, gate->high, bs_scalar(gate->outer.enabled));
+    bs_signal enabled = gate->high;
+    if (is_on(builder, builder->block->composite->gate.reset_states)) {
+        gate->awaits_reset = bs_inner_discrete(builder, "awaits reset", bs_number(builder, 0));
+        enabled =
+            bs_binary(builder, BS_AND, enabled, bs_unary(builder, BS_NOT, gate->awaits_reset));
+    }
+    builder->gating.enabled = enabled.id;
 }
 
 bs_open_gate bs_gate_open(bs_builder *builder) {
     const bs_composite *composite = builder->block->composite;
-    bs_open_gate gate = {builder->gating, builder->system->states.count,
-                         builder->system->discretes.count};
-    size_t first = composite->outputs.count;
-    bs_signal high = is_positive(
-        builder, bs_read_port(builder, builder->instance, first + composite->gate.port));
-    if (composite->gate.kind == BS_GATE_ENABLED) {
-        if (gate.outer.enabled)
-            high = bs_binary(builder, BS_AND, high, bs_scalar(gate.outer.enabled));
-        builder->gating.enabled = high.id;
-        return gate;
-    }
-    bs_signal clock = trigger_clock(builder, composite->gate.edge, high);
-    builder->gating.clock = clock.id;
-    /* Its blocks see their inputs only at the triggers. */
-    for (size_t k = 0; k < composite->inputs.count; k++) {
-        bs_signal input = bs_read_port(builder, builder->instance, first + k);
-        bs_signal held = bs_inner_discrete(builder, composite->inputs.items[k].name, input);
-        bs_assign(builder, clock, held, input);
-        bs_write_port(builder, first + k, bs_sampled_view(builder, clock, input, held));
-    }
+    bs_open_gate gate = {.outer = builder->gating,
+                         .first_state = builder->system->states.count,
+                         .first_discrete = builder->system->discretes.count};
+    size_t port = composite->outputs.count + composite->gate.port;
+    gate.high = is_positive(builder, bs_read_port(builder, builder->instance, port));
+    if (composite->gate.kind == BS_GATE_ENABLED) open_enabled(builder, &gate);
+    else bs_triggered_open(builder, &gate);
+    gate.inner = builder->gating;
     return gate;
+}
+
+/* While paused, the mark is the block's time; otherwise it is how far that lags behind. */
+bs_signal bs_own_time(bs_builder *builder) {
+    bs_gating gating = builder->gating;
+    if (!gating.enabled) return bs_time(builder);
+    builder->gating = (bs_gating){0};
+    bs_signal paused = bs_discrete(builder, "is paused", bs_number(builder, 0));
+    bs_signal mark = bs_discrete(builder, "time mark", bs_number(builder, 0));
+    bs_signal running = bs_unary(builder, BS_NOT, paused);
+    bs_signal rest = bs_binary(builder, BS_SUBTRACT, bs_time(builder), mark);
+    bs_signal on = bs_scalar(gating.enabled), off = bs_unary(builder, BS_NOT, on);
+    for (int pauses = 0; pauses < 2; pauses++) {
+        bs_signal turns = bs_binary(builder, BS_AND, pauses ? off : on, pauses ? running : paused);
+        bs_signal fires = bs_when(builder, turns, BS_EVENT_ARMED, pauses ? "pauses" : "goes on");
+        bs_assign(builder, fires, paused, bs_number(builder, pauses));
+        bs_assign(builder, fires, mark, rest);
+    }
+    builder->gating = gating;
+    return bs_select(builder, paused, mark, rest);
 }
 
 /* `value` while enabled, and afterwards what it was just before the composite was disabled. */
@@ -76,12 +78,13 @@ static bs_signal hold_while_disabled(bs_builder *builder, bs_signal enabled, bs_
     return bs_select(builder, bs_binary(builder, BS_OR, enabled, live), value, held);
 }
 
-bs_signal bs_gate_output(bs_builder *builder, bs_gating inner, bs_signal value, const char *name) {
+bs_signal bs_gate_output(bs_builder *builder, const bs_open_gate *open, bs_signal value,
+                         const char *name) {
     const bs_gate *gate = &builder->block->composite->gate;
     bs_signal initial = bs_widen(builder, option(builder, gate->initial), value.width);
     if (gate->kind == BS_GATE_TRIGGERED)
-        return bs_sample(builder, bs_scalar(inner.clock), value, name, initial);
-    bs_signal enabled = bs_scalar(inner.enabled);
+        return bs_triggered_output(builder, open, value, name, initial);
+    bs_signal enabled = bs_scalar(open->inner.enabled);
     if (is_on(builder, gate->reset_outputs)) return bs_select(builder, enabled, value, initial);
     bs_gating gating = builder->gating;
     builder->gating = (bs_gating){0};
@@ -90,11 +93,16 @@ bs_signal bs_gate_output(bs_builder *builder, bs_gating inner, bs_signal value, 
     return value;
 }
 
-void bs_gate_reset_states(bs_builder *builder, const bs_open_gate *gate, bs_gating inner) {
-    if (!is_on(builder, builder->block->composite->gate.reset_states)) return;
+static void reset_states(bs_builder *builder, const bs_open_gate *gate) {
     bs_system *system = builder->system;
     size_t discretes = system->discretes.count;
-    bs_signal on = bs_when(builder, bs_scalar(inner.enabled), 0, "enable");
+    builder->gating = (bs_gating){0};
+    bs_signal due = bs_binary(builder, BS_AND, gate->high, gate->awaits_reset);
+    bs_signal on = bs_when(builder, due, BS_EVENT_ARMED, "enable");
+    bs_signal off =
+        bs_when(builder, bs_unary(builder, BS_NOT, gate->high), BS_EVENT_ARMED, "goes off");
+    bs_assign(builder, on, gate->awaits_reset, bs_number(builder, 0));
+    bs_assign(builder, off, gate->awaits_reset, bs_number(builder, 1));
     for (size_t k = gate->first_state; k < system->states.count; k++)
         bs_assign(builder, on, bs_scalar(system->states.items[k].node),
                   bs_scalar(system->states.items[k].start));
@@ -105,4 +113,11 @@ void bs_gate_reset_states(bs_builder *builder, const bs_open_gate *gate, bs_gati
         bs_assign(builder, on, bs_scalar(bs_graph_append(builder->graph, node)),
                   bs_scalar(info.start));
     }
+}
+
+void bs_gate_close(bs_builder *builder, bs_open_gate *gate) {
+    if (gate->awaits_reset.width) reset_states(builder, gate);
+    builder->gating = gate->outer;
+    if (builder->block->composite->gate.kind == BS_GATE_TRIGGERED)
+        bs_triggered_close(builder, gate);
 }

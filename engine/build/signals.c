@@ -123,7 +123,7 @@ bs_signal bs_instant(bs_builder *builder) {
 
 /* A block library may pass any number. */
 static bool is_operator(unsigned op, unsigned operands) {
-    return op < BS_OPERATOR_LIMIT && bs_has_trait(op, BS_IS_FORMULA) &&
+    return op < BS_OPERATOR_LIMIT && bs_has_trait(op, BS_IS_FORMULA) && !bs_is_trim(op) &&
            bs_operand_count(op) == operands;
 }
 
@@ -143,6 +143,11 @@ bs_signal bs_binary(bs_builder *builder, bs_operator operation, bs_signal left, 
 
 bs_signal bs_select(bs_builder *builder, bs_signal condition, bs_signal yes, bs_signal no) {
     return apply_to_each(builder, BS_OP_SELECT, condition, yes, no);
+}
+
+bs_signal bs_trim(bs_builder *builder, bs_signal value, bs_signal lower, bs_signal upper) {
+    value = apply_to_each(builder, BS_OP_TRIM_BELOW, value, lower, BS_NO_SIGNAL);
+    return apply_to_each(builder, BS_OP_TRIM_ABOVE, value, upper, BS_NO_SIGNAL);
 }
 
 bs_signal bs_element(bs_builder *builder, bs_signal vector, size_t element) {

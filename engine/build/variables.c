@@ -61,15 +61,35 @@ void bs_relative_nominal(bs_builder *builder, bs_signal state, bs_signal ratio) 
     set_nominal(builder, state, ratio, true);
 }
 
+static bs_id derivative_of(bs_builder *builder, bs_id state) {
+    const bs_state_info *info = state_info(builder, bs_scalar(state), 0);
+    return info
+               ? add_leaf(builder, BS_OP_DERIVATIVE, (size_t)(info - builder->system->states.items))
+               : 0;
+}
+
 bs_signal bs_der(bs_builder *builder, bs_signal state) {
     bs_signal result = bs_signal_like(builder, state);
     for (size_t k = 0; k < result.width; k++) {
-        const bs_state_info *info = state_info(builder, state, k);
-        if (!info) break;
-        size_t index = (size_t)(info - builder->system->states.items);
-        bs_signal_set(builder, &result, k, add_leaf(builder, BS_OP_DERIVATIVE, index));
+        bs_id node = bs_node_of(builder, state, k);
+        bool is_to_come = builder->graph->nodes.items[node].op == BS_OP_WIRE &&
+                          builder->graph->blocks[node] == builder->instance;
+        if (is_to_come) {
+            node = bs_graph_append(builder->graph, (bs_node){.op = BS_OP_WIRE, .a = node});
+            bs_pushed(builder, BS_PUSH(builder->early_derivatives, node));
+        }
+        bs_signal_set(builder, &result, k, is_to_come ? node : derivative_of(builder, node));
     }
     return result;
+}
+
+void bs_resolve_early_derivatives(bs_builder *builder) {
+    while (builder->early_derivatives.count) {
+        bs_id wire = builder->early_derivatives.items[--builder->early_derivatives.count];
+        bs_id port = builder->graph->nodes.items[wire].a;
+        bs_id derivative = derivative_of(builder, builder->graph->nodes.items[port].a);
+        builder->graph->nodes.items[wire].a = derivative;
+    }
 }
 
 bs_signal bs_discrete(bs_builder *builder, const char *name, bs_signal start) {

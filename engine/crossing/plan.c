@@ -22,7 +22,7 @@ static bool extract(bs_crossing_plan *plan, bs_arena *scratch) {
         if (!system->relations.items[k].origin)
             roots[plan->watch_count++] = system->relations.items[k].argument;
     return bs_program_init(&plan->program, &system->graph, roots, plan->watch_count,
-                           BS_VIEW_CONTINUOUS);
+                           BS_VIEW_OBSERVED);
 }
 
 static void renumber(bs_program *program, const bs_id *map, const bs_node *old_nodes,

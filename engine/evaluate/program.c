@@ -33,9 +33,12 @@ void bs_extractor_free(bs_extractor *extractor) {
     free(extractor);
 }
 
-/* What a hold, a sample or a solution is in a view. A wire stands for its operand. */
+/* What a hold, a sample, a solution or a trim is in a view. A wire stands for its operand. */
 static bs_node seen_in(bs_view view, const bs_node *node) {
-    bool between_events = view == BS_VIEW_CONTINUOUS || view == BS_VIEW_IMPLICIT;
+    bool is_smooth = view == BS_VIEW_CONTINUOUS || view == BS_VIEW_IMPLICIT;
+    bool between_events = is_smooth || view == BS_VIEW_OBSERVED;
+    if (bs_is_trim(node->op) && !is_smooth)
+        return (bs_node){.op = bs_trim_extreme(node->op), .a = node->b, .b = node->a};
     if (node->op == BS_OP_HOLD && between_events)
         return (bs_node){.op = BS_OP_DISCRETE, .level = BS_LEVEL_DISCRETE, .a = node->b};
     if (node->op == BS_OP_SOLVED && view == BS_VIEW_IMPLICIT)

@@ -7,11 +7,12 @@
 typedef enum bs_view {
     BS_VIEW_CONTINUOUS, /* between events: relations and samples are read from the discretes */
     BS_VIEW_IMPLICIT,   /* likewise, and loops are left open: their solutions are the unknowns */
-    BS_VIEW_SETTLE,     /* at an instant: relations are evaluated as they stand */
+    BS_VIEW_OBSERVED,   /* between events, for rows and conditions: trims count */
+    BS_VIEW_SETTLE,     /* at an instant: trims count, and relations are evaluated as they stand */
     BS_VIEW_FIRE        /* likewise, and samples whose triggers fire pass their new values on */
 } bs_view;
 
-/* Nodes are numbered from 0, operands first. None is a BS_OP_HOLD, BS_OP_SAMPLE or BS_OP_SOLVED,
+/* Nodes are numbered from 0, operands first. None has the trait BS_IS_VIEWED,
  * a call's results follow it directly and are all there, and the levels are true for the view. A
  * triggered call counts as continuous, so that nobody caches it. */
 typedef struct bs_program {

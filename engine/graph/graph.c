@@ -111,6 +111,8 @@ static bs_id simplify(bs_graph *graph, unsigned op, bs_id a, bs_id b, bs_id c) {
     case BS_DIVIDE: return is_number(right, 1) ? a : 0;
     case BS_MIN: return is_number(right, INFINITY) ? a : is_number(left, INFINITY) ? b : 0;
     case BS_MAX: return is_number(right, -INFINITY) ? a : is_number(left, -INFINITY) ? b : 0;
+    case BS_OP_TRIM_BELOW: return is_number(right, -INFINITY) ? a : 0;
+    case BS_OP_TRIM_ABOVE: return is_number(right, INFINITY) ? a : 0;
     case BS_AND: return is_number(left, 0) ? a : is_number(right, 0) ? b : 0;
     case BS_OR: return is_number(left, 1) ? a : is_number(right, 1) ? b : 0;
     case BS_POWER: return is_number(right, 1) ? a : 0;
@@ -134,6 +136,9 @@ bs_id bs_graph_apply(bs_graph *graph, unsigned op, bs_id a, bs_id b, bs_id c) {
     if (graph->failed) return 0;
     const bs_node *nodes = graph->nodes.items;
     unsigned level = higher(higher(nodes[a].level, nodes[b].level), nodes[c].level);
+    /* What changes only at events has no continuation to keep smooth. */
+    if (bs_is_trim(op) && level < BS_LEVEL_CONTINUOUS)
+        return bs_graph_apply(graph, bs_trim_extreme(op), b, a, 0);
     /* An operand that is not used is node 0, a constant. */
     if (nodes[b].op != BS_OP_CONSTANT && nodes[a].op != BS_OP_CONSTANT)
         return put(graph, op, level, a, b, c);
@@ -163,4 +168,14 @@ bs_id bs_graph_call(bs_graph *graph, bs_function function, const bs_id *argument
     for (uint32_t k = 0; k < function.result_count; k++)
         bs_graph_append(graph, (bs_node){.op = BS_OP_RESULT, .a = id, .b = k});
     return graph->failed ? 0 : id + 1;
+}
+
+const bs_node *bs_graph_source(const bs_graph *graph, bs_id id) {
+    const bs_node *node = &graph->nodes.items[id];
+    /* Before linking, wires may go round in a circle. */
+    for (size_t steps = 0; steps < graph->nodes.count; steps++) {
+        if (node->op != BS_OP_WIRE && node->op != BS_OP_SAMPLE && !bs_is_trim(node->op)) break;
+        node = &graph->nodes.items[node->op == BS_OP_SAMPLE ? node->c : node->a];
+    }
+    return node;
 }

@@ -31,6 +31,9 @@ bs_id bs_graph_apply(bs_graph *graph, unsigned op, bs_id a, bs_id b, bs_id c);
 /* Adds `function` and a call of it. Returns the first result; the others follow it. */
 bs_id bs_graph_call(bs_graph *graph, bs_function function, const bs_id *arguments);
 
+/* The node whose value `id` shows between events, through wires, samples and trims. */
+const bs_node *bs_graph_source(const bs_graph *graph, bs_id id);
+
 static inline double bs_leaf_value(const bs_node *node, const bs_frame *frame) {
     switch (node->op) {
     case BS_OP_TIME: return frame->time;

@@ -45,6 +45,30 @@ static bs_id link_table_read(order *o, bs_node node) {
         &o->linker, bs_table_read(node.op, o->raw->tables.items[node.b], bs_node_value(operand)));
 }
 
+/* A linked condition, with each `t == T` in its logic as a scheduled instant. */
+static bs_id with_instants(bs_linker *linker, bs_id id, const char *text, int *budget) {
+    bs_node node = linker->graph.nodes.items[id];
+    if (node.level < BS_LEVEL_CONTINUOUS || !bs_has_trait(node.op, BS_IS_FLAT) ||
+        !bs_has_trait(node.op, BS_IS_FORMULA) || --*budget < 0)
+        return id;
+    if (node.op == BS_EQUAL || node.op == BS_NOT_EQUAL) {
+        bs_id instant = bs_share_instant(linker, node.a, node.b, text);
+        if (instant)
+            return node.op == BS_EQUAL ? instant
+                                       : bs_share_operation(linker, BS_NOT, instant, 0, 0);
+    }
+    bs_id a = with_instants(linker, node.a, text, budget);
+    bs_id b = bs_operand_count(node.op) > 1 ? with_instants(linker, node.b, text, budget) : node.b;
+    return a == node.a && b == node.b ? id : bs_share_operation(linker, node.op, a, b, 0);
+}
+
+static bs_id link_hold(bs_linker *linker, bs_node node) {
+    enum { MOST_LOGIC = 4096 }; /* shared terms make the search exponential */
+    const char *text = linker->system->texts.items[node.c];
+    int budget = MOST_LOGIC;
+    return bs_share_held(linker, with_instants(linker, node.a, text, &budget), text);
+}
+
 static bs_id link_node(order *o, bs_id id) {
     bs_linker *linker = &o->linker;
     const bs_node *raw = &o->raw->nodes.items[id];
@@ -60,7 +84,7 @@ static bs_id link_node(order *o, bs_id id) {
     case BS_OP_DERIVATIVE: return o->map[linker->system->states.items[node.a].derivative];
     case BS_OP_CALL: return link_call(o, &node);
     case BS_OP_RESULT: return node.a + 1 + node.b;
-    case BS_OP_HOLD: return bs_share_held(linker, node.a, linker->system->texts.items[node.c]);
+    case BS_OP_HOLD: return link_hold(linker, node);
     case BS_OP_SEGMENT:
     case BS_OP_FETCH: return link_table_read(o, node);
     case BS_OP_SOLVED:

@@ -28,3 +28,6 @@ bs_id bs_share(bs_linker *linker, bs_node node);
 bs_id bs_share_constant(bs_linker *linker, double value);
 bs_id bs_share_operation(bs_linker *linker, unsigned op, bs_id a, bs_id b, bs_id c);
 bs_id bs_share_held(bs_linker *linker, bs_id step, const char *text);
+/* `left == right` as a scheduled instant, which at the start comes after initialisation. 0 unless
+ * one side is affine in time, and the other changes only at events. */
+bs_id bs_share_instant(bs_linker *linker, bs_id left, bs_id right, const char *text);

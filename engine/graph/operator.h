@@ -29,7 +29,12 @@ enum {
     BS_OP_RATE,         /* the time derivative of a; gone once linked */
 
     BS_OP_SELECT = 96, /* a ? b : c */
-    BS_OP_SAMPLE       /* b while the trigger a fires, else c, which is a discrete */
+    BS_OP_SAMPLE,      /* b while the trigger a fires, else c, which is a discrete */
+
+    /* A trim is `a`, kept to a bound b that it passes only by rounding, or where a solver looks
+     * beyond an event. Solvers need the smooth continuation, so their views leave trims out. */
+    BS_OP_TRIM_BELOW,
+    BS_OP_TRIM_ABOVE
 };
 
 enum { BS_OPERATOR_LIMIT = UINT8_MAX + 1 };
@@ -116,6 +121,15 @@ static inline unsigned bs_operand_count(unsigned op) { return bs_operand_counts[
 /* Whether it has any of `traits`. */
 static inline bool bs_has_trait(unsigned op, unsigned traits) {
     return bs_operator_traits[op] & traits;
+}
+
+static inline bool bs_is_trim(unsigned op) {
+    return op == BS_OP_TRIM_BELOW || op == BS_OP_TRIM_ABOVE;
+}
+
+/* What a trim is where it counts. With the operands swapped, a tie passes on the slope of `a`. */
+static inline uint8_t bs_trim_extreme(unsigned op) {
+    return op == BS_OP_TRIM_BELOW ? BS_MAX : BS_MIN;
 }
 
 /* Whether a diagram writes it as name(a, b), rather than as a symbol. */

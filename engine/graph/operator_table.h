@@ -126,6 +126,10 @@ OPERATOR(BS_MAX, "max", 2, BS_IS_INLINE | BS_IS_EXTREME | BS_HAS_CORNER,
          a > b || isnan(a) ? a : b, a > b || isnan(a) ? SLOPES(1, 0) : SLOPES(0, 1),
          chosen(graph, binary(graph, BS_LESS, b, a), da, db), by_corners(op, a, b),
          .where = BS_AT_EQUALITY)
+OPERATOR(BS_OP_TRIM_BELOW, "<trim", 2, BS_IS_VIEWED,
+         b > a || isnan(b) ? b : a, SLOPES(1, 0), da, by_corners(op, a, b))
+OPERATOR(BS_OP_TRIM_ABOVE, ">trim", 2, BS_IS_VIEWED,
+         b < a || isnan(b) ? b : a, SLOPES(1, 0), da, by_corners(op, a, b))
 OPERATOR(BS_ATAN2, "atan2", 2, BS_HAS_JUMP,
          atan2(a, b), angle_slopes(a, b), angle_rule(graph, a, b, da, db),
          holds_zero(a) && !(b.low > 0) ? BS_UNBOUNDED : by_corners(op, a, b),

@@ -118,6 +118,9 @@ typedef struct bs_named_value {
     bool structural; /* it shaped the model, so a run cannot change it */
 } bs_named_value;
 
+/* A variable is recorded with this after its path, if another signal has that name already. */
+#define BS_HIDDEN_SUFFIX ":inner"
+
 typedef struct bs_column {
     const char *name;
     bs_id node;

@@ -237,10 +237,10 @@ static void plan_evaluation(planner *p) {
     take_phase(p, BS_PHASE_FRONTIER, BS_VIEW_CONTINUOUS);
     for (size_t k = 0; k < plan->jumps.count; k++)
         add(p, p->system->triggers.items[plan->jumps.items[k]].watched);
-    take_phase(p, BS_PHASE_EARLIER, BS_VIEW_CONTINUOUS);
+    take_phase(p, BS_PHASE_EARLIER, BS_VIEW_OBSERVED);
     plan_derivatives(p, BS_PHASE_DERIVATIVES, BS_VIEW_CONTINUOUS);
     if (guarded[0]) plan_derivatives(p, BS_PHASE_BARE_DERIVATIVES, BS_VIEW_SETTLE);
-    plan_columns(p, BS_PHASE_COLUMNS, BS_VIEW_CONTINUOUS);
+    plan_columns(p, BS_PHASE_COLUMNS, BS_VIEW_OBSERVED);
     if (guarded[1]) plan_columns(p, BS_PHASE_BARE_COLUMNS, BS_VIEW_SETTLE);
     plan->columns.tape = plan->tapes[BS_PHASE_COLUMNS];
 }

@@ -109,7 +109,7 @@ static bool compile_signal(bs_run *run, signal_tapes *signal, size_t bare) {
     if (!readings->extractor) readings->extractor = bs_extractor_new(&run->system->graph);
     if (!signal->tapes[bare]) {
         bs_program program;
-        bs_view view = bare ? BS_VIEW_SETTLE : BS_VIEW_CONTINUOUS;
+        bs_view view = bare ? BS_VIEW_SETTLE : BS_VIEW_OBSERVED;
         if (!readings->extractor ||
             !bs_extract(readings->extractor, &signal->node, 1, view, &program))
             return false;

@@ -55,7 +55,8 @@ void bs_origin_apply(bs_run *run) {
 
 static bs_status place_moment(moment *m, const double *times, size_t rows, bs_error *error) {
     if (isnan(m->time)) m->time = times[rows - 1];
-    double near = 1e-12 * fmax(fabs(times[0]), fabs(times[rows - 1]));
+    /* A time may be typed to 12 digits of the result's length, or be as a message prints it. */
+    double near = 1e-12 * (times[rows - 1] - times[0]) + 1e-14 * fabs(m->time);
     if (m->time < times[0] - near || m->time > times[rows - 1] + near)
         return bs_invalid(error, (bs_place){.file = m->path},
                           "the result runs from t = %.15g to %.15g, so it has nothing at %.15g",
@@ -99,13 +100,56 @@ static bs_label item_label(const bs_system *system, size_t item) {
                             : system->unknowns.items[item - variables].label;
 }
 
+/* The variable or unknown that a node is, or BS_NONE. */
+static size_t item_of(const bs_system *system, bs_id id) {
+    const bs_node *node = bs_graph_source(&system->graph, id);
+    switch (node->op) {
+    case BS_OP_STATE: return node->a;
+    case BS_OP_DISCRETE: return system->states.count + node->a;
+    case BS_OP_UNKNOWN: return variable_count(system) + node->a;
+    case BS_OP_SOLVED: return variable_count(system) + node->b;
+    default: return BS_NONE;
+    }
+}
+
+static bool find_column(const moment *m, const char *name, size_t *column) {
+    return bs_table_file_has(m->table, name, column) && *column &&
+           !strcmp(bs_table_file_name(m->table, *column), name);
+}
+
+/* Whether one of the diagram's `outputs` has this name, and is not the block's output of that name.
+ */
+static bool is_redefined(const bs_model *model, const char *name, size_t item) {
+    const bs_system *system = &model->system;
+    for (size_t k = 0; k < system->columns.count && !system->columns.items[k].added; k++) {
+        bs_column column = system->columns.items[k];
+        bs_port_element found;
+        if (strcmp(column.name, name) != 0 || item_of(system, column.node) == item) continue;
+        if (!bs_model_find_port(model, name, &found)) return true;
+        bs_signal port = model->ports.items[found.port];
+        return found.element > port.width ||
+               bs_signal_node(model, port, found.element ? found.element - 1 : 0) != column.node;
+    }
+    return false;
+}
+
+/* `name` has room for BS_HIDDEN_SUFFIX. */
+static bool find_own_column(const moment *m, char *name, size_t item, size_t *column) {
+    const bs_model *model = m->run->model;
+    size_t length = strlen(name);
+    memcpy(name + length, BS_HIDDEN_SUFFIX, sizeof BS_HIDDEN_SUFFIX);
+    bool has_hidden = find_column(m, name, column);
+    name[length] = 0;
+    return has_hidden || (find_column(m, name, column) && !is_redefined(model, name, item));
+}
+
 static bs_status take_by_label(moment *m, bs_label label, size_t item, bs_error *error) {
-    size_t size = bs_label_write(m->run->model, label, NULL, 0) + 1, column = 0;
+    size_t size = bs_label_write(m->run->model, label, NULL, 0) + sizeof BS_HIDDEN_SUFFIX,
+           column = 0;
     char *name = malloc(size);
     if (!name) return bs_out_of_memory(error);
     bs_label_write(m->run->model, label, name, size);
-    bool found = bs_table_file_has(m->table, name, &column) && column &&
-                 !strcmp(bs_table_file_name(m->table, column), name);
+    bool found = find_own_column(m, name, item, &column);
     free(name);
     return found ? take_column(m, column, item, error) : BS_OK;
 }
@@ -124,19 +168,6 @@ static bs_status take_combinations(moment *m, bs_error *error) {
         *value = sum += term->factor * *value;
     }
     return BS_OK;
-}
-
-/* The variable or unknown that a node is, or BS_NONE. */
-static size_t item_of(const bs_system *system, bs_id id) {
-    const bs_node *node = &system->graph.nodes.items[id];
-    while (node->op == BS_OP_SAMPLE) node = &system->graph.nodes.items[node->c];
-    switch (node->op) {
-    case BS_OP_STATE: return node->a;
-    case BS_OP_DISCRETE: return system->states.count + node->a;
-    case BS_OP_UNKNOWN: return variable_count(system) + node->a;
-    case BS_OP_SOLVED: return variable_count(system) + node->b;
-    default: return BS_NONE;
-    }
 }
 
 /* A variable may also have been recorded under the name of a port or an output. */

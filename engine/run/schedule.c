@@ -61,6 +61,19 @@ static uint32_t timer_of(const bs_run *run, uint32_t relation) {
     return (uint32_t)run->plan->clock_count + run->plan->timers[relation];
 }
 
+/* The decimal of few digits that `time` misses only by rounding, or else `time`. A wait that counts
+ * from the end of the last one would otherwise hand its rounding on, and the sum would drift. */
+static double tidy_time(double time) {
+    enum { DIGITS = 12, LARGEST_EXACT_POWER = 22 };
+    int exponent = 0;
+    frexp(time, &exponent);
+    int places = DIGITS - (int)(exponent * (M_LN2 / M_LN10));
+    double unit = 1;
+    for (int k = 0; k < places && k < LARGEST_EXACT_POWER; k++) unit *= 10;
+    double decimal = rint(time * unit) / unit;
+    return fabs(decimal - time) <= bs_time_slack(time) / 2 ? decimal : time;
+}
+
 void bs_schedule_relation(bs_run *run, uint32_t relation) {
     uint32_t index = timer_of(run, relation);
     const timer *entry = &run->schedule->timers[index];
@@ -68,6 +81,9 @@ void bs_schedule_relation(bs_run *run, uint32_t relation) {
     double boundary = bs_step_boundary(found->op, bs_relation_table(run->system, found),
                                        run->values.discretes[found->slot], entry->scale > 0);
     double time = entry->origin + boundary * entry->scale, now = run->frame.time;
+    if (bs_has_trait(found->op, BS_IS_SWITCH) && isfinite(time) &&
+        run->system->graph.nodes.items[found->origin].level == BS_LEVEL_DISCRETE)
+        time = tidy_time(time);
     /* If rounding has kept it from changing on time, look again just afterwards. */
     if (!isfinite(time) || entry->scale == 0) time = INFINITY;
     else if (time <= now + slack(entry, now)) time = just_after(entry, now);

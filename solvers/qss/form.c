@@ -82,7 +82,10 @@ bool bs_form_cut(bs_form_cutter *cutter, const bs_id *roots, size_t count, bool 
     const uint8_t leaves[BS_MOTION_GENERAL + 1] = {
         [BS_MOTION_SETTLED] = BS_OP_DISCRETE, [BS_MOTION_TIMED] = linear ? BS_OP_INPUT : 0};
     bs_program program;
-    if (!bs_extract_within(cutter->extractor, roots, count, BS_VIEW_CONTINUOUS,
+    bs_view view = reader->kind <= BS_READER_MEMBER || reader->kind == BS_READER_SOURCE
+                       ? BS_VIEW_CONTINUOUS
+                       : BS_VIEW_OBSERVED;
+    if (!bs_extract_within(cutter->extractor, roots, count, view,
                            (bs_frontier){network->motions, leaves}, &program))
         return false;
     bs_form form = {.nodes = program.nodes,

@@ -16,10 +16,12 @@ static const double knots[] = {-1, -0.25, 0.5, 2};
 static const bs_table table = {knots, BS_COUNT(knots)};
 static uint64_t seed;
 
+/* No program holds a trim, so there is no backend or series to check it against. */
 #define EACH_ROW(row)                                                                              \
     for (const bs_operator_info *row = bs_operators; row < bs_operators + bs_operator_count;       \
          row++)                                                                                    \
-        if (seed = row->op, bs_has_trait(row->op, BS_IS_FORMULA | BS_READS_TABLE))
+        if (seed = row->op,                                                                        \
+            bs_has_trait(row->op, BS_IS_FORMULA | BS_READS_TABLE) && !bs_is_trim(row->op))
 
 #define expect(row, condition)                                                                     \
     do {                                                                                           \

@@ -129,7 +129,7 @@ static bool make_jacobian(bs_unit *unit) {
         roots[first[BS_ROLE_RATE] + k] = system->states.items[k].derivative;
     }
     bool made = roots && (unit->program.nodes || bs_program_init(&unit->program, &system->graph,
-                                                                 roots, count, BS_VIEW_CONTINUOUS));
+                                                                 roots, count, BS_VIEW_OBSERVED));
     free(roots);
     bs_jacobian_columns columns = {
         (uint32_t)first[BS_ROLE_STATE], BS_NONE, (uint32_t)first[BS_ROLE_INPUT], 0, count, false};
