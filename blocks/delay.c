@@ -3,8 +3,10 @@
 #include "blocks/algebra.h"
 #include "blocks/history.h"
 
+#include "engine/evaluate/errors.h"
 #include "engine/model/model.h"
 #include "engine/model/settings.h"
+#include "engine/support/time.h"
 
 #include <float.h>
 #include <stdlib.h>
@@ -19,14 +21,24 @@ static const double first_reach_share = 1e-10, steady_reach_share = 1e-5,
 /* The input is sampled at least as closely as this makes it, however long a step is. */
 static const double longest_piece_share = 1.0 / 128;
 
+/* The output over a shorter share of the run than this shows in no result. */
+static const double glimpse_share = 1e-8;
+
+/* How far off a step was that read ahead of the history. */
+typedef struct misreading {
+    double size, time, step;
+} misreading;
+
 typedef struct delay_line {
     const bs_host *host;
     uint32_t index;
     uint32_t block;
-    bool variable, warned;
+    bool variable;
     bs_history history;
-    double watched[3];
+    misreading worst;
+    double watched[BS_MOST_WATCHED];
     double reach;   /* how far ahead of the history a step may read */
+    double pace;    /* at which the last step read the history */
     uint64_t epoch; /* of the discretes, when time last passed */
 } delay_line;
 
@@ -59,14 +71,8 @@ static bs_status start(void *self, bs_error *error) {
     memset(line->watched, 0, sizeof line->watched);
     line->reach = first_reach_share * run_length(line);
     line->epoch = 0;
-    line->warned = false;
-    return BS_OK;
-}
-
-static bs_status sample_input(void *self, double time, double *value, bs_error *error) {
-    delay_line *line = self;
-    BS_TRY(line->host->sample(line->host->run, line->index, time, line->watched, error));
-    *value = line->watched[WATCHED_INPUT];
+    line->pace = 1;
+    line->worst = (misreading){0};
     return BS_OK;
 }
 
@@ -75,42 +81,56 @@ static bool reads_ahead(const delay_line *line) {
            line->watched[WATCHED_DELAY] < shortest_strict_share * run_length(line);
 }
 
-static double tolerance_of(const delay_line *line, double value) {
-    return line->host->settings->atol + line->host->settings->rtol * fabs(value) + DBL_MIN;
-}
-
 /* A step cannot be taken back, so the next one is cut by how well this one was foreseen. */
 static void adapt_reach(delay_line *line, double from, double to, double predicted) {
+    const bs_settings *settings = line->host->settings;
     double actual = line->watched[WATCHED_INPUT], miss = fabs(predicted - actual);
-    double growth = 0.8 * pow(0.1 * tolerance_of(line, actual) / (miss + DBL_MIN), 0.25);
+    double tolerance = bs_history_tolerance(&line->history, settings, actual);
+    double growth = 0.8 * pow(0.1 * tolerance / (miss + DBL_MIN), 0.25);
     double reach = growth < 1 ? (to - from) * fmax(0.2, growth)
                               : fmax(line->reach, (to - from) * fmin(2, growth));
     double least = fmin(steady_reach_share * run_length(line), 2 * line->reach);
     line->reach = fmin(longest_reach_share * run_length(line), fmax(least, reach));
-    if (line->warned || to - line->watched[WATCHED_DELAY] <= from ||
-        miss <= 100 * tolerance_of(line, actual))
+    double read_until = to - line->watched[WATCHED_DELAY];
+    if (read_until <= from || to - from <= glimpse_share * run_length(line) ||
+        to - from <= BS_SUMMED_ROUNDINGS * bs_time_slack(to))
         return;
-    line->warned = true;
-    bs_log(
-        line->host->logger, "warning",
-        "%s: at t = %.10g its delay is shorter than a step, and its output may be off by %.2g; set "
-        "'max_step' below %.2g",
-        bs_block_path(line->host->model, line->block).text, to, miss, to - from);
+    miss = fmax(miss, bs_history_misreading(&line->history, from, read_until));
+    if (miss > line->worst.size) line->worst = (misreading){miss, to, to - from};
+}
+
+/* Only now is the signal's size known, which a miss in its first moments must be measured by. */
+static bs_status finish(void *self, bs_error *error) {
+    (void)error;
+    static const double notable_tolerances = 100;
+    const delay_line *line = self;
+    const bs_host *host = line->host;
+    double tolerance = bs_history_tolerance(&line->history, host->settings, line->history.peak);
+    if (line->worst.size <= notable_tolerances * tolerance) return BS_OK;
+    bs_log(host->logger, "warning",
+           "%s: at t = %.10g its delay is shorter than a step, and its output may be off by %.2g; "
+           "set 'max_step' below %.2g",
+           bs_block_path(host->model, line->block).text, line->worst.time, line->worst.size,
+           line->worst.step);
+    return BS_OK;
 }
 
 static bs_status passed(void *self, double from, double to, bool *wake, bs_error *error) {
     delay_line *line = self;
     const bs_host *host = line->host;
     if (to <= from) return BS_OK;
-    bs_sampler sampler = {sample_input, line, host->settings->rtol, host->settings->atol,
-                          longest_piece_share * run_length(line)};
+    bs_sampler sampler = {host, line->index, line->watched, longest_piece_share * run_length(line),
+                          line->variable};
     bs_history *history = &line->history;
     bs_stretch latest = bs_history_stretch(history, from);
     double predicted = bs_history_value(history, latest, to, 0, NULL);
+    double delay = line->watched[WATCHED_DELAY];
     BS_TRY(bs_history_record(history, &sampler, from, to,
                              line->epoch != host->frame->discrete_epoch, error));
     line->epoch = host->frame->discrete_epoch;
-    if (bs_history_stretch(history, from).from != latest.from) *wake = true;
+    bs_stretch now = bs_history_stretch(history, from);
+    if (now.from != latest.from || now.until != latest.until) *wake = true;
+    line->pace = fabs(1 - (line->watched[WATCHED_DELAY] - delay) / (to - from));
     if (reads_ahead(line)) adapt_reach(line, from, to, predicted);
     bs_history_forget(history, from - line->watched[WATCHED_BOUND]);
     return BS_OK;
@@ -121,9 +141,9 @@ static double horizon(void *self, double time) {
     double safe = line->watched[WATCHED_DELAY] * (line->variable ? 0.5 : 1);
     double length = reads_ahead(line) ? fmax(safe, line->reach) : safe;
     /* A solver that is at rest would step over a transient that comes out with no jump. */
-    const bs_settings *settings = line->host->settings;
-    length = fmin(length, bs_history_scale(&line->history, time - line->watched[WATCHED_DELAY],
-                                           settings->rtol, settings->atol));
+    double scale =
+        bs_history_scale(&line->history, time - line->watched[WATCHED_DELAY], line->host->settings);
+    length = fmin(length, scale / fmax(1, line->pace));
     return time + fmax(length, 64 * DBL_EPSILON * fabs(time));
 }
 
@@ -133,7 +153,9 @@ static bs_status transfer(void *self, bs_archive *archive, bs_error *error) {
     bs_history_transfer(&line->history, archive);
     BS_TRANSFER(archive, line->watched);
     BS_TRANSFER(archive, line->reach);
-    line->epoch = 0; /* the same for the run that saves and the one that resumes */
+    /* These are the same for the run that saves and the one that resumes. */
+    line->epoch = 0;
+    line->pace = 1;
     return BS_OK;
 }
 
@@ -147,6 +169,7 @@ static const bs_object_type delay_object = {.create = create,
                                             .start = start,
                                             .passed = passed,
                                             .horizon = horizon,
+                                            .finish = finish,
                                             .transfer = transfer,
                                             .form = form};
 
@@ -208,11 +231,12 @@ static bs_status move(const bs_function *function, void *object, const double *a
 typedef struct line_signals {
     bs_signal u, delay, bound;
     bs_signal from, until; /* the stretch being read */
+    uint32_t object;
     bool variable;
 } line_signals;
 
 /* Keeps the stretch current, as breaks are recorded and as the delayed time passes them. */
-static void follow_breaks(bs_builder *builder, line_signals line, uint32_t object, bs_signal wake) {
+static void follow_breaks(bs_builder *builder, line_signals line, bs_signal wake) {
     static const bs_function_type move_type = {.evaluate = move};
     bs_signal before, past = SUBTRACT(TIME, line.delay);
     bs_signal beyond =
@@ -236,7 +260,7 @@ static void follow_breaks(bs_builder *builder, line_signals line, uint32_t objec
     for (size_t k = 0; k < BS_COUNT(triggers); k++)
         arguments[MOVE_TRIGGER] = OR(arguments[MOVE_TRIGGER], triggers[k]);
     bs_function function = {
-        .type = &move_type, .object = object, .result_count = 2, .triggered = true};
+        .type = &move_type, .object = line.object, .result_count = 2, .triggered = true};
     bs_signal stretch =
         bs_call_function(builder, function, bs_concatenate(builder, arguments, MOVE_ARGUMENTS));
     for (size_t k = 0; k < BS_COUNT(triggers); k++) {
@@ -248,17 +272,19 @@ static void follow_breaks(bs_builder *builder, line_signals line, uint32_t objec
     bs_assign(builder, bs_when(builder, moved, 0, "it has passed one on"), moved, ZERO);
 }
 
-static bs_signal delayed(bs_builder *builder, line_signals line, bs_signal initial) {
+static bs_signal delayed(bs_builder *builder, line_signals line, bs_signal initial,
+                         uint32_t *object) {
     static const bs_function_type read_type = {.evaluate = read_value, .partials = read_slopes};
     static const bool truth[] = {false, true};
     bs_signal wake,
         watched = bs_concatenate(builder, (bs_signal[]){line.u, line.delay, line.bound}, 3);
-    uint32_t object = bs_add_object(builder, &delay_object, &truth[line.variable], watched, &wake);
+    *object = line.object =
+        bs_add_object(builder, &delay_object, &truth[line.variable], watched, &wake);
     line.from = bs_inner_discrete(builder, "from", NUMBER(-INFINITY));
     line.until = bs_inner_discrete(builder, "until", NUMBER(INFINITY));
-    follow_breaks(builder, line, object, wake);
+    follow_breaks(builder, line, wake);
     bs_signal arguments[READ_ARGUMENTS] = {TIME, line.delay, line.from, line.until};
-    bs_function function = {.type = &read_type, .object = object, .result_count = 1};
+    bs_function function = {.type = &read_type, .object = line.object, .result_count = 1};
     bs_signal recorded =
         bs_call_function(builder, function, bs_concatenate(builder, arguments, READ_ARGUMENTS));
     bs_signal y = SELECT(EQUAL(line.from, NUMBER(-INFINITY)), initial, recorded);
@@ -266,9 +292,26 @@ static bs_signal delayed(bs_builder *builder, line_signals line, bs_signal initi
     return y;
 }
 
-/* The input `delay`, which may stray out of its bounds by no more than a solver's error. */
-static bs_signal checked_delay(bs_builder *builder, bs_signal wanted, bs_signal bound) {
-    bs_signal slack = SCALE(1e-6, bound);
+static bs_status read_slack(const bs_function *function, void *object, const double *arguments,
+                            double *results, bs_error *error) {
+    (void)function, (void)arguments, (void)error;
+    static const double least_share = 1e-6;
+    const bs_settings *settings = ((const delay_line *)object)->host->settings;
+    results[0] = fmax(least_share, BS_GATHERED_TOLERANCES * (settings->atol + settings->rtol));
+    return BS_OK;
+}
+
+/* The share of its bound by which a solver's error may take a variable delay out of its range. It
+ * follows the run's settings, which only an object knows. */
+static bs_signal slack_share(bs_builder *builder, uint32_t object) {
+    static const bs_function_type slack_type = {.evaluate = read_slack};
+    bs_function function = {.type = &slack_type, .object = object, .result_count = 1};
+    return ELEMENT(bs_call_function(builder, function, ZERO), 0);
+}
+
+/* The input `delay`, which may stray out of its bounds by `slack`. */
+static bs_signal checked_delay(bs_builder *builder, bs_signal wanted, bs_signal bound,
+                               bs_signal slack) {
     bs_when(builder, OR(LESS(wanted, NEGATE(slack)), LESS(ADD(bound, slack), wanted)),
             BS_EVENT_ARMED | BS_EVENT_FAIL,
             "the input 'delay' is negative, or above its bound, the parameter 'delay'");
@@ -279,7 +322,10 @@ static void delay_each(bs_builder *builder) {
     enum { BOUND, START };
     bs_signal bound = bs_nonnegative_parameter(builder, BOUND), initial = PARAMETER(START);
     bool variable = bs_is_connected(builder, 1);
-    bs_signal length = variable ? checked_delay(builder, INPUT(1), bound) : bound;
+    bs_signal share = variable ? bs_forward(builder, 1) : ZERO;
+    bs_signal length =
+        variable ? checked_delay(builder, INPUT(1), bound, MULTIPLY(share, bound)) : bound;
+    uint32_t object = BS_NONE;
     bs_signal u = bs_widen_like(builder, bs_widen_like(builder, INPUT(0), length), initial);
     bs_signal *parts = bs_builder_scratch(builder, u.width, sizeof *parts);
     if (!parts) return;
@@ -289,9 +335,12 @@ static void delay_each(bs_builder *builder) {
     for (size_t k = 0; k < u.width; k++) {
         line_signals line = {ELEMENT(u, k), ELEMENT(length, k), ELEMENT(bound, k),
                              .variable = variable};
-        parts[k] = bs_fix_if_zero(builder, bound, k) ? line.u
-                                                     : delayed(builder, line, ELEMENT(initial, k));
+        parts[k] = bs_fix_if_zero(builder, bound, k)
+                       ? line.u
+                       : delayed(builder, line, ELEMENT(initial, k), &object);
     }
+    if (variable)
+        bs_define(builder, share, object == BS_NONE ? ZERO : slack_share(builder, object));
     bs_output(builder, 0, bs_widen_like(builder, bs_concatenate(builder, parts, u.width), u));
 }
 
@@ -303,9 +352,10 @@ const bs_block_type bs_delay_block = {
     .description =
         "y(t) = u(t − delay). Its history follows the solver's interpolant to the tolerance, and "
         "takes memory in proportion to the delay. Jumps and corners come out as events, as sharp "
-        "as they went in, and steps shorten for a transient as it comes out. A smooth pulse in "
-        "time alone that is narrower than 1/500 of the run may go unrecorded; set `max_step` for "
-        "it. It breaks algebraic loops, unless the parameter is 0. Steps are no longer than the "
+        "as they went in, and steps shorten for a transient as it comes out. No pulse is too "
+        "narrow for it, "
+        "unless a C block or an FMU makes it; then set `max_step`. "
+        "It breaks algebraic loops, unless the parameter is 0. Steps are no longer than the "
         "delay; one below a millionth of the run, or a variable one near 0, is extrapolated "
         "instead, with a warning if that misses the tolerance. A variable delay outside its "
         "bounds fails the run.",

@@ -43,7 +43,7 @@ static void limit_rate(bs_builder *builder) {
         bs_discrete(builder, "direction", preset ? side_of(builder, u, start, start) : start);
     line.from = bs_discrete(builder, "from", start);
     line.since = bs_discrete(builder, "since", bs_widen_like(builder, TIME, u));
-    bs_signal jump = bs_on_jump(builder, u, &before);
+    bs_signal jump = bs_on_any_jump(builder, u, &before);
     bs_signal slope = SELECT(LESS(ZERO, line.direction), up, down);
     bs_signal on_line = ADD(line.from, MULTIPLY(slope, SUBTRACT(TIME, line.since)));
     bs_signal y =
@@ -71,8 +71,9 @@ const bs_block_type bs_rate_limiter_block = {
     .name = "rate_limiter",
     .summary = "Follows its input no faster than a given rate",
     .description =
-        "It is exact: the output equals the input, or moves towards it at the limit. A "
-        "jump of the input must be an event, so not one under `noevent` or from `atan2`.",
+        "It is exact: the output equals the input, or moves towards it at the limit. Each "
+        "jump of the input becomes an event, even one under `noevent` or from `atan2`. A C block "
+        "or an FMU must announce its own.",
     .parameters = PARAMETERS(
         KEY(BS_VECTOR, "rate", REQUIRED, "the largest change per second"),
         KEY(BS_VECTOR, "initial", OPTIONAL, "the start; by default the input"),
@@ -90,7 +91,8 @@ static void follow_with_play(bs_builder *builder) {
     bs_signal play = SCALE(0.5, bs_nonnegative_parameter(builder, 0)), before;
     bs_signal start = within_play(builder, PARAMETER(1), INPUT(0), play);
     bs_signal u = bs_widen_like(builder, INPUT(0), start), rate = bs_rate(builder, u);
-    bs_signal rest = bs_discrete(builder, "rest", start), jump = bs_on_jump(builder, u, &before);
+    bs_signal rest = bs_discrete(builder, "rest", start),
+              jump = bs_on_any_jump(builder, u, &before);
     bs_signal pushed =
         SELECT(is_jumping(builder, u, before), within_play(builder, rest, before, play), rest);
     bs_signal y = within_play(builder, pushed, u, play);

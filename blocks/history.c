@@ -1,7 +1,11 @@
 /* Each piece interpolates the signal at Chebyshev points. The last two terms of its series estimate
  * its error, and it is halved until they are small. Trefethen, Approximation Theory and
- * Approximation Practice (2013). */
+ * Approximation Practice (2013). Samples can miss a narrow pulse, so a piece is accepted only once
+ * bounds on the signal have ruled one out. */
 #include "blocks/history.h"
+
+#include "engine/model/settings.h"
+#include "engine/support/time.h"
 
 #include <float.h>
 #include <math.h>
@@ -12,6 +16,7 @@ enum {
     DEGREE = BS_PIECE_DEGREE,
     MOST_HALVINGS = 50,
     MOST_SLIVERS = 4,
+    MOST_WINDOWS = 256, /* that are searched for a pulse in one piece */
     FEW_PIECES = 4,
     MANY_PIECES = 256,
     MOST_PIECES_IN_A_SPAN = 4000000
@@ -19,10 +24,13 @@ enum {
 
 /* The share of the run's tolerance that the history may add. */
 static const double tolerance_share = 0.01;
+/* The last terms of a series add up the rounding of its samples. */
+static const double noise_margin = 8;
 /* How far a piece's polynomial is trusted, in half lengths from its middle. Then it is a line. */
 static const double trusted_reach = 5;
 
 static const double sliver_ratio = 1e3; /* a piece is a sliver beside one so many times as long */
+static const double pulse_ratio = 20;   /* a pulse begins where pieces become so much shorter */
 /* How far from their chord pieces still count as straight. */
 static const double straight_tolerances = 30;
 static const double least_turn = 1e-3; /* the relative change of slope at a corner */
@@ -36,6 +44,14 @@ static const double cosines[DEGREE + 1] = {
 
 void bs_history_clear(bs_history *history) {
     history->pieces.count = history->breaks.count = history->oldest = 0;
+    history->peak = 0;
+    history->is_noisy = false;
+}
+
+double bs_history_tolerance(const bs_history *history, const bs_settings *settings, double size) {
+    static const double least = 1e-150; /* far below any unit, and far above underflow */
+    double scale = settings->has_atol ? fmin(1, history->peak) : history->peak;
+    return settings->atol * scale + settings->rtol * fabs(size) + least;
 }
 
 void bs_history_free(bs_history *history) {
@@ -56,6 +72,11 @@ void bs_history_transfer(bs_history *history, bs_archive *archive) {
     bs_archive_bytes(archive, history->breaks.items, breaks * sizeof(double));
     history->pieces.count = history->oldest + pieces;
     history->breaks.count = breaks;
+    /* These are the same for the run that saves and the one that resumes. */
+    history->is_noisy = false;
+    history->peak = 0;
+    for (size_t k = history->oldest; k < history->pieces.count; k++)
+        history->peak = fmax(history->peak, fabs(history->pieces.items[k].last));
 }
 
 /* ---- Reading ---- */
@@ -130,13 +151,13 @@ static bool are_straight(const bs_piece *first, const bs_piece *last, double tol
     return true;
 }
 
-double bs_history_scale(const bs_history *history, double time, double rtol, double atol) {
+double bs_history_scale(const bs_history *history, double time, const bs_settings *settings) {
     if (!history->pieces.count || isnan(time)) return INFINITY;
     const bs_piece *piece = find_piece(history, (bs_stretch){-INFINITY, INFINITY}, time);
     size_t later = history->pieces.count - 1 - (size_t)(piece - history->pieces.items);
     if (later && is_constant(piece) && !is_constant(piece + 1)) return piece[1].to - time;
     /* Short steps make short pieces, which in a loop must not keep the steps short. */
-    double tolerance = straight_tolerances * (atol + rtol * fabs(piece->last));
+    double tolerance = straight_tolerances * bs_history_tolerance(history, settings, piece->last);
     size_t count = FEW_PIECES;
     while (count < MANY_PIECES && 4 * count <= later &&
            are_straight(piece, piece + 4 * count, tolerance))
@@ -158,6 +179,21 @@ bs_stretch bs_history_stretch(const bs_history *history, double time) {
     size_t passed = breaks_until(history, time);
     return (bs_stretch){passed ? history->breaks.items[passed - 1] : -INFINITY,
                         passed < history->breaks.count ? history->breaks.items[passed] : INFINITY};
+}
+
+double bs_history_misreading(const bs_history *history, double known, double until) {
+    bs_stretch before = bs_history_stretch(history, known);
+    double miss = 0;
+    if (before.from == known) return 0;
+    before.until = known;
+    for (size_t k = history->pieces.count; k-- > history->oldest;) {
+        const bs_piece *piece = &history->pieces.items[k];
+        if (piece->to <= known) break;
+        if (piece->to <= until)
+            miss = fmax(miss,
+                        fabs(piece->last - bs_history_value(history, before, piece->to, 0, NULL)));
+    }
+    return miss;
 }
 
 /* ---- Fitting ---- */
@@ -190,33 +226,92 @@ static void to_powers(const double *series, size_t degree, double *powers) {
     }
 }
 
-static bs_status sample_piece(const bs_sampler *sampler, bs_piece *piece, double *values,
-                              bs_error *error) {
-    double half = (piece->to - piece->from) / 2;
-    for (size_t k = DEGREE + 1; k-- > 0;) {
-        double time = k ? fmin(piece->to, piece->from + half * (1 + cosines[k])) : piece->to;
-        BS_TRY(sampler->sample(sampler->data, time, &values[k], error));
-        if (!isfinite(values[k]))
-            return bs_fail(error, "its input is not finite at t = %.15g", time);
-    }
-    piece->first = values[DEGREE];
-    piece->last = values[0];
+static bs_status sample(bs_history *history, const bs_sampler *sampler, double time, double *value,
+                        bs_error *error) {
+    const bs_host *host = sampler->host;
+    BS_TRY(host->sample(host->run, sampler->object, time, sampler->watched, error));
+    *value = sampler->watched[0];
+    if (!isfinite(*value)) return bs_fail(error, "its input is not finite at t = %.15g", time);
+    if (fabs(*value) > history->peak) history->peak = fabs(*value);
     return BS_OK;
 }
 
-/* Fills in the piece's polynomial, and returns whether it is accurate. */
-static bool fit(const bs_sampler *sampler, const double *values, bs_piece *piece) {
+/* How good a piece is. */
+typedef struct quality {
+    double size, error;
+    double noise; /* the rounding in its samples */
+} quality;
+
+/* Fills in the piece's polynomial. */
+static quality fit(const double *values, bs_piece *piece) {
     double series[DEGREE + 1], size = 0, variation = 0;
     chebyshev_series(values, series);
     for (size_t k = 0; k <= DEGREE; k++) size = fmax(size, fabs(values[k]));
     for (size_t k = 1; k <= DEGREE; k++) variation += fabs(series[k]);
     double time_rounding = fmax(fabs(piece->from), fabs(piece->to)) / (piece->to - piece->from);
-    double noise = 4 * DBL_EPSILON * (size + 2 * variation * time_rounding);
+    double noise = DBL_EPSILON * (4 * size + variation * time_rounding);
     size_t degree = DEGREE;
     while (degree > 1 && fabs(series[degree]) <= noise) degree--;
     to_powers(series, degree, piece->coefficients);
-    double allowed = tolerance_share * (sampler->atol + sampler->rtol * size) + 8 * noise;
-    return fabs(series[DEGREE]) + fabs(series[DEGREE - 1]) <= allowed;
+    piece->first = values[DEGREE];
+    piece->last = values[0];
+    return (quality){size, fabs(series[DEGREE]) + fabs(series[DEGREE - 1]), noise};
+}
+
+/* Halves each window in which something may hide, widest first, and compares the signal there with
+ * the piece. Bounds can be too wide, so only a sample condemns it. */
+static bs_status find_pulse(bs_history *history, const bs_sampler *sampler, const bs_piece *piece,
+                            quality found, bool *misses, bs_error *error) {
+    static const double narrowest = 16; /* roundings of time, to keep a window's samples apart */
+    const bs_host *host = sampler->host;
+    bs_interval windows[MOST_WINDOWS];
+    windows[0] = (bs_interval){piece->from, piece->to};
+    double allowed =
+        bs_history_tolerance(history, host->settings, found.size) + noise_margin * found.noise;
+    for (size_t next = 0, count = 1; next < count && count + 2 <= MOST_WINDOWS && !*misses;
+         next++) {
+        bs_interval window = windows[next];
+        double middle = window.low + (window.high - window.low) / 2, value = 0, slope = 0;
+        if (window.high - window.low <= narrowest * bs_time_slack(middle)) continue;
+        if (next > 0) {
+            BS_TRY(sample(history, sampler, middle, &value, error));
+            double miss = fabs(value - piece_value(piece, middle, &slope));
+            *misses = miss > allowed;
+        }
+        bool hides = false;
+        BS_TRY(host->may_hide(host->run, sampler->object, window, allowed, &hides, error));
+        if (!hides) continue;
+        windows[count++] = (bs_interval){window.low, middle};
+        windows[count++] = (bs_interval){middle, window.high};
+    }
+    return BS_OK;
+}
+
+/* The sampler is left with its sample at the piece's end. */
+static bs_status make_piece(bs_history *history, const bs_sampler *sampler, bs_piece *piece,
+                            bool *misses, bs_error *error) {
+    double half = (piece->to - piece->from) / 2, values[DEGREE + 1];
+    for (size_t k = DEGREE + 1; k-- > 0;) {
+        double time = k ? fmin(piece->to, piece->from + half * (1 + cosines[k])) : piece->to;
+        BS_TRY(sample(history, sampler, time, &values[k], error));
+    }
+    quality found = fit(values, piece);
+    const bs_host *host = sampler->host;
+    double allowed = tolerance_share * bs_history_tolerance(history, host->settings, found.size);
+    if (history->is_noisy || found.error > allowed + noise_margin * found.noise) {
+        double rounding = 0;
+        BS_TRY(host->rounding(host->run, sampler->object, piece->from + half, &rounding, error));
+        history->is_noisy = rounding > allowed;
+        found.noise = fmax(found.noise, rounding);
+        /* What terms that cancel leave is no signal, and a solver would labour to follow it. */
+        if (found.size <= rounding) *piece = (bs_piece){.from = piece->from, .to = piece->to};
+    }
+    *misses = found.error > allowed + noise_margin * found.noise;
+    if (*misses) return BS_OK;
+    double aside[BS_MOST_WATCHED];
+    bs_sampler searcher = *sampler;
+    searcher.watched = aside;
+    return find_pulse(history, &searcher, piece, found, misses, error);
 }
 
 /* ---- Writing ---- */
@@ -244,7 +339,8 @@ bs_status bs_history_jump(bs_history *history, double time, double value, bs_err
 }
 
 /* Interpolants of neighbouring steps differ in slope too, but by no more than the tolerance. */
-static bool turns(const bs_sampler *sampler, const bs_piece *before, const bs_piece *after) {
+static bool turns(const bs_history *history, const bs_sampler *sampler, const bs_piece *before,
+                  const bs_piece *after) {
     double left = 0, right = 0;
     piece_value(before, before->to, &left);
     piece_value(after, after->from, &right);
@@ -252,7 +348,7 @@ static bool turns(const bs_sampler *sampler, const bs_piece *before, const bs_pi
     if (change <= least_turn * fmax(fabs(left), fabs(right))) return false;
     double length = fmax(before->to - before->from, after->to - after->from);
     return change * length >
-           corner_tolerances * (sampler->atol + sampler->rtol * fabs(after->first));
+           corner_tolerances * bs_history_tolerance(history, sampler->host->settings, after->first);
 }
 
 static bool append(bs_history *history, const bs_sampler *sampler, bs_piece piece, bool may_turn) {
@@ -267,7 +363,8 @@ static bool append(bs_history *history, const bs_sampler *sampler, bs_piece piec
         last->to = piece.to;
         return true;
     }
-    if (last && may_turn && turns(sampler, last, &piece) && !add_break(history, piece.from))
+    if (last && may_turn && turns(history, sampler, last, &piece) &&
+        !add_break(history, piece.from))
         return false;
     if (last) piece.first = last->last;
     return BS_PUSH(history->pieces, piece);
@@ -275,14 +372,14 @@ static bool append(bs_history *history, const bs_sampler *sampler, bs_piece piec
 
 bs_status bs_history_record(bs_history *history, const bs_sampler *sampler, double from, double to,
                             bool may_turn, bs_error *error) {
-    double ends[MOST_HALVINGS] = {to}, values[DEGREE + 1];
+    double ends[MOST_HALVINGS] = {to}, coarsest = fmin(to - from, sampler->longest);
     for (size_t pending = from < to, made = 0; pending;) {
         bs_piece piece = {.from = from, .to = ends[pending - 1]};
         double middle = from + (piece.to - from) / 2;
         bool divides = pending < MOST_HALVINGS && from < middle && middle < piece.to;
-        bool too_long = divides && piece.to - from > sampler->longest;
-        if (!too_long) BS_TRY(sample_piece(sampler, &piece, values, error));
-        if (too_long || (!fit(sampler, values, &piece) && divides)) {
+        bool misses = divides && piece.to - from > sampler->longest;
+        if (!misses) BS_TRY(make_piece(history, sampler, &piece, &misses, error));
+        if (misses && divides) {
             ends[pending++] = middle;
             continue;
         }
@@ -292,6 +389,9 @@ bs_status bs_history_record(bs_history *history, const bs_sampler *sampler, doub
                            "or 'atol', or set 'max_step'",
                            from);
         if (!append(history, sampler, piece, may_turn && made == 1)) return bs_out_of_memory(error);
+        bool narrows = sampler->marks_pulses && pulse_ratio * (piece.to - from) < coarsest;
+        if (narrows && !add_break(history, from)) return bs_out_of_memory(error);
+        if (narrows || piece.to - from > coarsest) coarsest = piece.to - from;
         from = ends[--pending];
     }
     return BS_OK;

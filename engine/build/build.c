@@ -11,6 +11,7 @@ bs_status bs_build(bs_model *model, bs_diagram_reader *reader, const bs_block *d
     if (builder.status == BS_OK) bs_build_settings(&builder, diagram);
     if (builder.status == BS_OK && has_probe) bs_find_probe(&builder);
     if (builder.status == BS_OK) bs_write_equations(&builder);
+    if (builder.status == BS_OK) bs_make_jumps_events(&builder);
     if (builder.status == BS_OK) bs_build_columns(&builder);
     if (builder.status == BS_OK && has_probe) bs_publish_probe(&builder);
     if (builder.graph->failed) bs_builder_exhausted(&builder);

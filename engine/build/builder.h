@@ -62,6 +62,8 @@ bs_signal bs_clock(bs_builder *builder, bs_signal period, bs_signal offset, unsi
                    const char *text);
 /* Fires in a round when `value` has jumped, from `*before`. */
 bs_signal bs_on_jump(bs_builder *builder, bs_signal value, bs_signal *before);
+/* The same, and it makes events of the jumps that are none: under `noevent`, and of `atan2`. */
+bs_signal bs_on_any_jump(bs_builder *builder, bs_signal value, bs_signal *before);
 /* bs_sample without its memory: `value` while `clock` ticks, else `held`, a discrete or another
  * such signal. The caller assigns the discrete. */
 bs_signal bs_sampled_view(bs_builder *builder, bs_signal clock, bs_signal value, bs_signal held);

@@ -106,6 +106,9 @@ bs_signal bs_vector_part(bs_builder *builder, bs_signal vector, size_t first, si
 bs_id bs_hold(bs_builder *builder, bs_id step);
 bs_memo *bs_find_memo(bs_builder *builder, uint32_t first, uint32_t second);
 
+/* jumps.c */
+void bs_make_jumps_events(bs_builder *builder);
+
 /* builder.c */
 static inline void bs_builder_enter(bs_builder *builder, uint32_t instance) {
     builder->instance = builder->graph->block = instance;

@@ -2,6 +2,7 @@
  * objects that keep their memory during a run. */
 #pragma once
 
+#include "engine/graph/operator.h"
 #include "engine/support/error.h"
 #include "engine/support/names.h"
 #include "engine/support/partner.h"
@@ -104,6 +105,12 @@ typedef struct bs_host {
     bs_run *run;           /* for the functions that take one */
     /* The signals that `object` watches, at a time within the span that has just been passed. */
     bs_status (*sample)(bs_run *run, uint32_t object, double time, double *values, bs_error *error);
+    /* Of the first of those signals: its rounding error at such a time, and whether it may stray by
+     * more than `size` from any polynomial of a low degree over a part of the span. */
+    bs_status (*rounding)(bs_run *run, uint32_t object, double time, double *rounding,
+                          bs_error *error);
+    bs_status (*may_hide)(bs_run *run, uint32_t object, bs_interval span, double size, bool *hides,
+                          bs_error *error);
 } bs_host;
 
 typedef struct bs_object bs_object;

@@ -79,9 +79,10 @@ typedef enum bs_trigger_kind {
 } bs_trigger_kind;
 
 typedef struct bs_trigger {
-    uint8_t kind, flags; /* BS_EVENT_... */
-    uint32_t slot;       /* the discrete that is 1 while it fires */
-    uint32_t before;     /* of a jump: the discrete that the engine gives the earlier value */
+    uint8_t kind, flags;   /* BS_EVENT_... */
+    bool needs_every_jump; /* of `watched` to be an event */
+    uint32_t slot;         /* the discrete that is 1 while it fires */
+    uint32_t before;       /* of a jump: the discrete that the engine gives the earlier value */
     uint32_t block;
     bs_id watched;
     bs_id enabled;        /* it fires only while this is true; 0: always */

@@ -2,17 +2,23 @@
 #include "engine/linear/kernels.h"
 #include "engine/run/parts.h"
 
+bs_status bs_objects_frame(bs_run *run, size_t watcher, double time, bs_frame *frame,
+                           bs_error *error) {
+    *frame = run->frame;
+    if (!run->objects.is_passing) return BS_OK;
+    const bs_indices *states = &run->plan->watchers[watcher].states;
+    frame->time = time;
+    frame->states = run->objects.sampled_states;
+    if (run->driving.driver->sample(run->driving.driver_self, time, states->items, states->count,
+                                    run->objects.sampled_states) == BS_OK)
+        return BS_OK;
+    return bs_fail(error, "the solver cannot interpolate at t = %.15g", time);
+}
+
 static bs_status read_watcher(bs_run *run, size_t watcher, double time, double *values,
                               bs_error *error) {
-    bs_frame frame = run->frame;
-    if (run->objects.is_passing) {
-        const bs_indices *states = &run->plan->watchers[watcher].states;
-        frame.time = time;
-        frame.states = run->objects.sampled_states;
-        if (run->driving.driver->sample(run->driving.driver_self, time, states->items,
-                                        states->count, run->objects.sampled_states) != BS_OK)
-            return bs_fail(error, "the solver cannot interpolate at t = %.15g", time);
-    }
+    bs_frame frame;
+    BS_TRY(bs_objects_frame(run, watcher, time, &frame, error));
     return bs_run_tape(run, run->values.watchers[watcher], &frame, values, error);
 }
 
@@ -57,6 +63,7 @@ bs_status bs_objects_create(bs_run *run, bs_error *error) {
 }
 
 void bs_objects_destroy(bs_run *run) {
+    bs_watched_free(run);
     for (; run->objects.created; run->objects.created--) {
         size_t index = run->objects.created - 1;
         run->system->objects.items[index].type->destroy(run->objects.instances[index]);

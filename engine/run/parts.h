@@ -67,8 +67,10 @@ typedef struct bs_outlets {
 typedef struct bs_objects {
     void **instances;
     size_t created, started;
-    double *sampled_states; /* [states] scratch */
-    bool is_passing;        /* so samples come from the driver, and not from the frame */
+    double *sampled_states;     /* [states] scratch */
+    bool is_passing;            /* so samples come from the driver, and not from the frame */
+    struct bs_watched *watched; /* [objects] watched.c makes these two when they are wanted */
+    struct bs_extractor *extractor;
 } bs_objects;
 
 /* driving.c */
@@ -341,6 +343,14 @@ bs_status bs_output_event(bs_run *run, double time, uint32_t block, bool timed, 
 void bs_output_end(bs_run *run, bs_error *outcome);
 void bs_output_free(bs_run *run);
 
+/* ---- watched.c: the host's slots of these names ---- */
+
+bs_status bs_watched_rounding(bs_run *run, uint32_t object, double time, double *rounding,
+                              bs_error *error);
+bs_status bs_watched_may_hide(bs_run *run, uint32_t object, bs_interval span, double size,
+                              bool *hides, bs_error *error);
+void bs_watched_free(bs_run *run);
+
 /* ---- objects.c ---- */
 
 bs_status bs_objects_create(bs_run *run, bs_error *error);
@@ -351,6 +361,9 @@ bs_status bs_objects_finish(bs_run *run, bs_error *error);
 bs_status bs_object_transfer(bs_run *run, size_t index, bs_archive *archive, bs_error *error);
 double bs_objects_horizon(bs_run *run, double time);
 /* The host's `sample`. */
+/* The frame at a time of the span that is passing, with the states that a watcher reads. */
+bs_status bs_objects_frame(bs_run *run, size_t watcher, double time, bs_frame *frame,
+                           bs_error *error);
 bs_status bs_objects_sample(bs_run *run, uint32_t object, double time, double *values,
                             bs_error *error);
 

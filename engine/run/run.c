@@ -26,7 +26,9 @@ static bool make_parts(bs_run *run, const bs_model *model) {
                           .frame = &run->frame,
                           .atol = run->values.atol,
                           .run = run,
-                          .sample = bs_objects_sample};
+                          .sample = bs_objects_sample,
+                          .rounding = bs_watched_rounding,
+                          .may_hide = bs_watched_may_hide};
     return made;
 }
 

@@ -1,6 +1,7 @@
 #include "tests/blocks/exact.h"
 
 #include "blocks/history.h"
+#include "engine/model/settings.h"
 
 #include <stdlib.h>
 #include <string.h>
@@ -133,14 +134,25 @@ TEST(delays_out_of_bounds) {
     assert_failed(run, "bound");
 }
 
-static bs_status sample_sine(void *data, double time, double *value, bs_error *error) {
-    *value = sin(time);
+static bs_status sample_sine(bs_run *run, uint32_t object, double time, double *values,
+                             bs_error *error) {
+    *values = sin(time);
+    return BS_OK;
+}
+
+static bs_status hides_nothing(bs_run *run, uint32_t object, bs_interval span, double size,
+                               bool *hides, bs_error *error) {
+    *hides = false;
     return BS_OK;
 }
 
 TEST(memory_follows_the_delay_and_survives_an_archive) {
     bs_history history = {0}, restored = {0};
-    bs_sampler sampler = {sample_sine, NULL, 1e-10, 1e-12, INFINITY};
+    bs_host host = {.settings = &(bs_settings){.rtol = 1e-10, .atol = 1e-12},
+                    .sample = sample_sine,
+                    .may_hide = hides_nothing};
+    double latest = 0;
+    bs_sampler sampler = {&host, 0, &latest, INFINITY};
     for (int k = 0; k < 10000; k++) {
         if (k % 7 == 0) assert_int_equal(bs_history_jump(&history, 0.1 * k, 2, NULL), BS_OK);
         assert_int_equal(bs_history_record(&history, &sampler, 0.1 * k, 0.1 * (k + 1), false, NULL),
