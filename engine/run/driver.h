@@ -46,8 +46,13 @@ bs_status bs_run_poll(bs_run *run, bs_error *error);
 void bs_run_set_time(bs_run *run, double time);
 /* The frame's states, for the driver to write. */
 double *bs_run_states(bs_run *run);
-/* A driver that keeps its states to itself tells each new peak, so that host->atol follows it. */
-void bs_run_note_state(bs_run *run, uint32_t state, double value);
+/* So that host->atol follows states that the driver keeps to itself. It tells of each whose size
+ * has changed notably in a `step` to `time`; and now and then it shows a whole frame, with the
+ * number of `steps` that a state has taken since the last, and their mean length. */
+void bs_run_note_state(bs_run *run, uint32_t state, double value, double time, double step);
+void bs_run_survey_states(bs_run *run, size_t steps, double step);
+/* Before it gives up at a whole frame: false if no tolerance is tighter than time allows. */
+bool bs_run_relax_scales(bs_run *run);
 /* For a node that is NaN in a whole frame: its value if each operand that is beyond a domain by no
  * more than its own error is taken to be on the edge. */
 double bs_run_value_within_error(bs_run *run, const bs_frame *frame, bs_id node, bs_view view);

@@ -104,8 +104,6 @@ static inline void take_in(bs_run *run, size_t state, double value) {
     set_tolerance(run, state, tolerance_of(run, state, size));
 }
 
-void bs_run_note_state(bs_run *run, uint32_t state, double value) { take_in(run, state, value); }
-
 /* ---- Rounding in the derivatives ---- */
 
 static bool rates_at(bs_run *run, double time, const double *states, double *rates) {
@@ -483,3 +481,20 @@ void bs_scales_judge(bs_run *run) {
            run->settings.has_atol ? "leave 'atol' out, or give the state a 'nominal'"
                                   : "lower its 'nominal', or leave that out");
 }
+
+/* ---- For a driver that keeps its states to itself ---- */
+
+void bs_run_note_state(bs_run *run, uint32_t state, double value, double time, double step) {
+    bs_scales *scales = &run->scales;
+    if (is_young(run, state) && scales->peaks[state] == 0)
+        follow_youth(run, state, fabs(value), time - step);
+    if (scales->step == 0) scales->step = step;
+    if (!(scales->flags[state] & IS_LOST) || run->settings.atol == 0) take_in(run, state, value);
+}
+
+void bs_run_survey_states(bs_run *run, size_t steps, double step) {
+    run->scales.steps += steps;
+    bs_scales_follow(run, run->frame.time, step, run->values.states, true);
+}
+
+bool bs_run_relax_scales(bs_run *run) { return bs_scales_relax(run); }

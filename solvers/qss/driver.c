@@ -6,6 +6,10 @@
 #include <stdlib.h>
 
 enum { POLL_ITEMS = 4096, UNCACHED_STATES = 512 };
+/* A survey of all the states costs a tenth of a step for each, so it waits for this many steps of
+ * each. States at rest take none, so a small model also has so many surveys in a run. */
+enum { SURVEY_STEPS = 16, LEAST_SURVEYS = 128, SMALL_MODEL = 256 };
+enum { ONSET_MARGIN = 16 };
 
 static void set_time(bs_qss *self, double time) {
     self->now = time;
@@ -26,15 +30,51 @@ static void serve(bs_qss *self, uint32_t item) {
     else self->kernel.schedule(self);
 }
 
+static void plan_survey(bs_qss *self) {
+    self->survey_time = self->now;
+    double wait = (self->stop - self->host->settings->start) / LEAST_SURVEYS;
+    self->survey_due = self->network.state_count <= SMALL_MODEL
+                           ? self->now + bs_larger(wait, self->least)
+                           : INFINITY;
+    self->next_survey =
+        self->host->statistics->steps + SURVEY_STEPS * self->network.state_count + 1;
+}
+
+/* Shows the run all the states, for what their scales must learn from each other. */
+static void show_states(bs_qss *self) {
+    bs_run_set_time(self->run, self->now);
+    bs_qss_expose(self, NULL, 0);
+    bs_run_survey_states(self->run, SURVEY_STEPS, (self->now - self->survey_time) / SURVEY_STEPS);
+}
+
+/* A q at rest on an equilibrium would stay there even once that has become unstable. */
+static void survey(bs_qss *self) {
+    show_states(self);
+    plan_survey(self);
+    for (uint32_t k = 0; k < self->network.state_count; k++) {
+        const bs_track *track = &self->tracks[k];
+        if (track->rests && (track->is_linear ? track->diagonal : bs_qss_partial(self, k, k)) > 0)
+            self->kernel.quantize(self, k, true);
+    }
+    if (self->stale_tracks.count) bs_qss_flush(self);
+}
+
 /* Returns whether it has served all the items before `limit`. */
 static bool serve_until(bs_qss *self, double limit, size_t most) {
     limit -= bs_time_slack(limit);
-    for (size_t count = 0; count < most && !self->wants_instant && self->status == BS_OK; count++) {
+    for (size_t count = 0; count < most && !self->wants_instant && self->status == BS_OK;) {
         double time = bs_heap_first_time(&self->queue);
+        if (self->survey_due < bs_smaller(time, limit)) {
+            set_time(self, bs_larger(self->survey_due, self->now));
+            survey(self);
+            continue;
+        }
         if (time >= limit) return true;
         set_time(self, bs_larger(time, self->now));
         uint32_t item = bs_heap_first(&self->queue);
         serve(self, item);
+        count++;
+        if (self->host->statistics->steps >= self->next_survey) survey(self);
         if (self->network.state_count >= UNCACHED_STATES) bs_qss_prefetch(self, item);
     }
     return false;
@@ -97,6 +137,9 @@ static bs_status advance(void *data, double until, bs_error *error) {
     self->wants_instant = false;
     bs_run_set_time(run, self->now);
     bs_qss_expose(self, NULL, 0);
+    /* A state that has never moved by a quantum has not been heard of. */
+    if (self->status == BS_OK && (bs_run_is_done(run) || !bs_is_earlier(self->now, self->stop)))
+        show_states(self);
     return self->status;
 }
 
@@ -212,9 +255,12 @@ static bs_status start(void *data, bs_error *error) {
     self->longest = bs_smaller(settings->max_step, 2 * (settings->stop - settings->start));
     self->finest = 0x1p-70 * (settings->stop - settings->start);
     self->suspicions = 0;
+    /* A state that grows from 0 takes steps of about rtol^(1 / order) times its age. */
+    self->onset = ONSET_MARGIN / pow(bs_larger(self->rtol, DBL_EPSILON), 1.0 / self->method.order);
     for (size_t k = 0; k < self->network.system->relations.count; k++)
         self->lookouts[k].narrowed = (bs_interval){-INFINITY, INFINITY};
     BS_TRY(take_over(self, error));
+    plan_survey(self);
     bs_qss_open_account(self);
     return BS_OK;
 }

@@ -20,6 +20,12 @@ void bs_qss_fail_hasty(bs_qss *self, uint32_t state) {
     /* With no atol, a state has to work its way up from 0. */
     if (self->host->settings->atol == 0 && self->tracks[state].habit.hasty_steps < 10000000) return;
     bs_run_set_time(run, self->now);
+    bs_qss_expose(self, NULL, 0);
+    double before = self->atol[state];
+    if (bs_run_relax_scales(run) && self->atol[state] > before) {
+        self->tracks[state].habit.hasty_steps = 0;
+        return;
+    }
     bs_qss_note(self,
                 bs_run_fail(run, label_of(self, state).block, self->error,
                             "'%s' (%g) moves by a quantum in less time than can be told "

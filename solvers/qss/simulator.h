@@ -11,6 +11,9 @@ enum { BS_QSS_MOST_ORDER = 5 };
 /* The share of a quantum that the terms left out of a derivative may add up to. */
 #define BS_LEFT_OUT_SHARE 0.125
 
+/* The share of its size at which a state that shrinks has its scale looked at again. */
+#define BS_NOTABLE_DECAY 0.25
+
 /* How the quantized value q is chosen at a step. */
 typedef enum bs_quantizer {
     BS_QUANTIZER_PLAIN,    /* x as it stands, cut off by one degree */
@@ -46,8 +49,8 @@ typedef struct bs_track {
     bs_interval allowed;     /* by its thresholds */
     double offset, diagonal; /* of a linear derivative */
     double last_step;
-    double peak;        /* its largest size, as the run last heard */
-    double young_until; /* it has only just left 0, so its size says little */
+    double noted;   /* its size, as the run last heard */
+    double set_off; /* when it last stepped from 0 */
     bs_habit habit;
     bool is_linear, reads_itself, has_thresholds, has_watches, has_objects, rests;
 } bs_track;
@@ -136,13 +139,16 @@ struct bs_qss {
     double stop, longest; /* the latter limits each step */
     double finest;        /* the resolution of time near 0 */
     double least;         /* the shortest step that time can show at present */
-    bs_track *tracks;     /* [states] */
-    double *factors;      /* [bindings] of linear derivatives */
-    bs_source *sources;   /* [sources] */
-    bs_pace *paces;       /* [readers] */
-    bs_lookout *lookouts; /* [relations] */
-    bs_passage *passages; /* [objects] */
-    double *values;       /* [nodes] of the settled ones that are kept */
+    double onset;         /* so many of those after a state sets off, its steps may be as short */
+    double survey_time, survey_due; /* when the run last saw all the states, and when it will */
+    uint64_t next_survey;           /* in steps */
+    bs_track *tracks;               /* [states] */
+    double *factors;                /* [bindings] of linear derivatives */
+    bs_source *sources;             /* [sources] */
+    bs_pace *paces;                 /* [readers] */
+    bs_lookout *lookouts;           /* [relations] */
+    bs_passage *passages;           /* [objects] */
+    double *values;                 /* [nodes] of the settled ones that are kept */
 
     /* What has to be done again before time moves on. */
     bs_worklist stale_rates, stale_watches; /* readers */
@@ -194,21 +200,21 @@ static inline uint32_t bs_qss_rate_reader(const bs_qss *self, uint32_t state) {
 static inline double bs_smaller(double a, double b) { return a < b ? a : b; }
 static inline double bs_larger(double a, double b) { return a > b ? a : b; }
 
-/* The size that a state which has just left 0 is heading for. */
-double bs_qss_promised_size(const bs_qss *self, bs_track *track);
+/* The least quantum of a state that may just have been set moving. */
+double bs_qss_onset_quantum(const bs_qss *self, const bs_track *track);
 
 static inline void bs_qss_set_quantum(bs_qss *self, uint32_t state) {
     static const double notable_growth = 1.125;
     bs_track *track = &self->tracks[state];
-    double size = fabs(track->x[0]), promised = 0;
-    if (track->peak == 0 || self->now < track->young_until)
-        promised = bs_qss_promised_size(self, track);
-    if (size > notable_growth * track->peak) {
-        track->peak = size;
-        bs_run_note_state(self->run, state, track->x[0]);
+    double size = fabs(track->x[0]);
+    if (size > notable_growth * track->noted || size < BS_NOTABLE_DECAY * track->noted) {
+        if (track->noted == 0) track->set_off = self->now;
+        track->noted = size;
+        bs_run_note_state(self->run, state, track->x[0], self->now, self->now - track->last_step);
     }
-    double tolerance =
-        self->method.share * bs_larger(self->rtol * bs_larger(size, promised), self->atol[state]);
+    double tolerance = self->method.share * bs_larger(self->rtol * size, self->atol[state]);
+    if (self->now - bs_larger(track->set_off, self->last_instant) < self->onset * self->least)
+        tolerance = bs_larger(tolerance, bs_qss_onset_quantum(self, track));
     track->quantum = bs_larger(tolerance, 4 * DBL_EPSILON * size + 0x1p-900);
     track->band = (self->method.quantizer == BS_QUANTIZER_IMPLICIT ? 2 : 1) * track->quantum;
 }

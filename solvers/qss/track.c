@@ -35,17 +35,13 @@ double bs_qss_state_at(const bs_qss *self, uint32_t state, double time) {
     return bs_polynomial_value(track->x, self->method.order, time - track->time);
 }
 
-/* Its first term that is not 0 is followed over a small part of the run, or until it is damped. */
-double bs_qss_promised_size(const bs_qss *self, bs_track *track) {
-    static const double youth_share = 1e-4;
-    const bs_settings *settings = self->host->settings;
-    if (settings->has_atol && settings->atol > 0) return 0;
-    double youth = youth_share * (settings->stop - settings->start);
-    if (track->peak == 0) track->young_until = self->now + youth;
-    double reach = youth / (1 + youth * fabs(track->diagonal)), power = reach;
-    for (unsigned k = 1; k <= self->method.order; k++, power *= reach)
-        if (track->x[k] != 0) return fabs(track->x[k]) * power;
-    return 0;
+/* It allows steps that time can show. But it is no more than the state moves in one rounding of
+ * time, by which the moment of its setting off is uncertain in any case. */
+double bs_qss_onset_quantum(const bs_qss *self, const bs_track *track) {
+    static const double shown = 4, rounding = 0.125; /* of the least step */
+    double needed = fabs(track->x[self->method.order]);
+    for (unsigned k = 0; k < self->method.order; k++) needed *= shown * self->least;
+    return bs_smaller(needed, fabs(track->x[1]) * rounding * self->least);
 }
 
 /* For changing x. */
@@ -279,7 +275,9 @@ BS_INLINE void serve(bs_qss *self, unsigned order, uint32_t state) {
         bs_qss_reach_threshold(self, state);
         return;
     }
-    bool steps = needs_step(order, track, due);
+    /* A q that fits for long would keep the quantum of a size that the state has long left. */
+    bool steps = needs_step(order, track, due) ||
+                 (!track->is_linear && fabs(track->x[0]) < BS_NOTABLE_DECAY * track->noted);
     if (steps || track->stale <= due) {
         if (track->is_linear) evaluate_linear(self, order, state);
         else if (!steps || bs_qss_rate_reader(self, state) == state)

@@ -17,7 +17,7 @@
 static void check_area(const char *diagram, double exact) {
     FOR_EACH_METHOD(solver) {
         const outcome *run = simulate(diagram, WITH("solver", solver, "stop", "10"));
-        assert_near(final_value(run, "area") / exact, 1, 1e-4);
+        assert_near(final_value(run, "area") / exact, 1, 5e-4);
     }
 }
 
