@@ -72,6 +72,7 @@ const bs_revision bs_block_revisions[] = {
     {"state_machine", BS_REVISION_ADDED, .name = "rounding of entry"},
     {"enabled", BS_REVISION_ADDED, .name = "awaits reset"},
     {"enabled", BS_REVISION_ADDED, .name = "goes off"},
+    {"enabled", BS_REVISION_ADDED, .name = "resets again"},
     {"triggered", BS_REVISION_ADDED, .name = "stage of a run"},
     {"triggered", BS_REVISION_ADDED, .name = "takes its inputs"},
     {"triggered", BS_REVISION_ADDED, .name = "gives its outputs"},

@@ -17,7 +17,7 @@ static bs_signal is_positive(bs_builder *builder, bs_signal control) {
     return bs_binary(builder, BS_LESS, bs_number(builder, 0), bs_element(builder, control, 0));
 }
 
-/* With `reset_states`, the blocks come on a round after the composite, once they have been reset.
+/* With `reset_states`, the blocks come on only once they have been reset.
  * So their events see the start values, and none is undone by the reset. */
 static void open_enabled(bs_builder *builder, bs_open_gate *gate) {
     if (gate->outer.enabled)
@@ -93,16 +93,39 @@ bs_signal bs_gate_output(bs_builder *builder, const bs_open_gate *open, bs_signa
     return value;
 }
 
+/* A start value may read another variable, so a reset takes a pass for each link of such a chain.
+ */
+static size_t count_passes(const bs_builder *builder, const bs_open_gate *gate) {
+    enum { MOST_PASSES = 8 };
+    const bs_system *system = builder->system;
+    size_t passes = 1;
+    for (size_t k = gate->first_state; k < system->states.count; k++)
+        passes += !bs_is_constant(builder, bs_scalar(system->states.items[k].start));
+    for (size_t k = gate->first_discrete; k < system->discretes.count; k++)
+        passes += !bs_is_constant(builder, bs_scalar(system->discretes.items[k].start));
+    return passes < MOST_PASSES ? passes : MOST_PASSES;
+}
+
+/* Fires once for each pass. `awaits_reset` counts those that are left, and is negative for the
+ * round between two, in which the condition becomes false again. */
+static bs_signal reset_trigger(bs_builder *builder, const bs_open_gate *gate) {
+    bs_signal left = gate->awaits_reset, zero = bs_number(builder, 0);
+    bs_signal passes = bs_number(builder, (double)count_passes(builder, gate));
+    bs_signal due = bs_binary(builder, BS_AND, gate->high, bs_binary(builder, BS_LESS, zero, left));
+    bs_signal pass = bs_when(builder, due, BS_EVENT_ARMED, "enable");
+    bs_assign(builder, pass, left, bs_binary(builder, BS_SUBTRACT, bs_number(builder, 1), left));
+    bs_signal again = bs_when(builder, bs_binary(builder, BS_LESS, left, zero), 0, "resets again");
+    bs_assign(builder, again, left, bs_unary(builder, BS_NEGATE, left));
+    bs_signal low = bs_unary(builder, BS_NOT, gate->high);
+    bs_assign(builder, bs_when(builder, low, BS_EVENT_ARMED, "goes off"), left, passes);
+    return pass;
+}
+
 static void reset_states(bs_builder *builder, const bs_open_gate *gate) {
     bs_system *system = builder->system;
     size_t discretes = system->discretes.count;
     builder->gating = (bs_gating){0};
-    bs_signal due = bs_binary(builder, BS_AND, gate->high, gate->awaits_reset);
-    bs_signal on = bs_when(builder, due, BS_EVENT_ARMED, "enable");
-    bs_signal off =
-        bs_when(builder, bs_unary(builder, BS_NOT, gate->high), BS_EVENT_ARMED, "goes off");
-    bs_assign(builder, on, gate->awaits_reset, bs_number(builder, 0));
-    bs_assign(builder, off, gate->awaits_reset, bs_number(builder, 1));
+    bs_signal on = reset_trigger(builder, gate);
     for (size_t k = gate->first_state; k < system->states.count; k++)
         bs_assign(builder, on, bs_scalar(system->states.items[k].node),
                   bs_scalar(system->states.items[k].start));

@@ -17,6 +17,7 @@ enum { EQUAL_ROUNDINGS = 32 };
 typedef struct timing {
     bs_id origin, scale;
     bool may_rest; /* as a timer does; its scale is 0 while it stands still */
+    bs_id ends[2]; /* between which trims keep it, in either order; zeros if there are none */
 } timing;
 
 static bs_id apply(bs_linker *linker, unsigned op, bs_id a, bs_id b) {
@@ -29,7 +30,7 @@ static bool is_plain_factor(const bs_node *node) {
 
 /* The one continuous operand of an operation that keeps it affine in time, or 0. */
 static bs_id affine_operand(const bs_node *nodes, bs_node node) {
-    if (bs_is_trim(node.op)) return node.a;
+    if (bs_is_trim(node.op)) return nodes[node.b].level < BS_LEVEL_CONTINUOUS ? node.a : 0;
     if (!bs_has_trait(node.op, BS_IS_SUM | BS_IS_PRODUCT | BS_IS_QUOTIENT)) return 0;
     if (bs_operand_count(node.op) == 1) return node.a;
     bool first = nodes[node.a].level == BS_LEVEL_CONTINUOUS;
@@ -52,6 +53,14 @@ static timing extend(bs_linker *linker, timing known, bs_node node, bs_id inner)
     }
     if (node.op == BS_NEGATE || (node.op == BS_SUBTRACT && node.b == inner))
         known.scale = apply(linker, BS_NEGATE, known.scale, 0);
+    for (size_t k = 0; k < BS_COUNT(known.ends) && known.ends[k]; k++)
+        known.ends[k] = apply(linker, node.op, node.a == inner ? known.ends[k] : node.a,
+                              node.b == inner ? known.ends[k] : node.b);
+    const bs_node *below = &linker->graph.nodes.items[inner];
+    if (node.op == BS_OP_TRIM_ABOVE && below->op == BS_OP_TRIM_BELOW) {
+        known.ends[0] = below->b;
+        known.ends[1] = node.b;
+    }
     return known;
 }
 
@@ -60,7 +69,7 @@ static timing affine_timing(bs_linker *linker, bs_id id) {
     if (node.op == BS_OP_TIME || node.level < BS_LEVEL_CONTINUOUS) {
         bool rests = node.op != BS_OP_TIME;
         bs_id zero = bs_share_constant(linker, 0);
-        return (timing){zero, bs_share_constant(linker, !rests), rests};
+        return (timing){zero, bs_share_constant(linker, !rests), .may_rest = rests};
     }
     if (node.op != BS_OP_SELECT) {
         bs_id inner = affine_operand(linker->graph.nodes.items, node);
@@ -69,7 +78,7 @@ static timing affine_timing(bs_linker *linker, bs_id id) {
     timing yes = affine_timing(linker, node.b), no = affine_timing(linker, node.c);
     bs_id origin = bs_share_operation(linker, BS_OP_SELECT, node.a, yes.origin, no.origin);
     return (timing){origin, bs_share_operation(linker, BS_OP_SELECT, node.a, yes.scale, no.scale),
-                    yes.may_rest || no.may_rest};
+                    .may_rest = yes.may_rest || no.may_rest};
 }
 
 /* Whether it is affine in time between events. `budget` bounds the recursion. */
@@ -113,6 +122,27 @@ static bs_id argument_just_after(bs_linker *linker, timing known, bool is_compar
     return apply(linker, BS_DIVIDE, elapsed, known.scale);
 }
 
+/* The value of a step function of `argument`. */
+static bs_id step_of(bs_linker *linker, bs_node step, bs_id argument) {
+    step.a = argument;
+    if (step.op == BS_OP_SEGMENT) return bs_share(linker, step);
+    bool compares = bs_has_trait(step.op, BS_COMPARES);
+    return apply(linker, step.op, argument, compares ? bs_share_constant(linker, 0) : 0);
+}
+
+/* Keeps a timed argument between its ends. If the step function is the same at both, as that of
+ * mod(t, b) < b is, there is nothing to schedule. */
+static void keep_within_ends(bs_linker *linker, bs_relation *relation, bs_node step,
+                             const bs_id ends[2]) {
+    bs_id low = apply(linker, BS_MIN, ends[0], ends[1]);
+    bs_id high = apply(linker, BS_MAX, ends[0], ends[1]);
+    relation->argument =
+        apply(linker, BS_MIN, high, apply(linker, BS_MAX, low, relation->argument));
+    bs_id at_low = step_of(linker, step, low), at_high = step_of(linker, step, high);
+    bs_id changes = apply(linker, BS_NOT_EQUAL, at_low, at_high);
+    relation->scale = apply(linker, BS_MULTIPLY, changes, relation->scale);
+}
+
 bs_id bs_share_held(bs_linker *linker, bs_id step, const char *text) {
     bs_system *system = linker->system;
     bs_node node = linker->graph.nodes.items[step];
@@ -132,9 +162,9 @@ bs_id bs_share_held(bs_linker *linker, bs_id step, const char *text) {
         bs_id timed = argument_just_after(linker, known, bs_has_trait(node.op, BS_IS_SWITCH));
         if (known.may_rest)
             timed = bs_share_operation(linker, BS_OP_SELECT, known.scale, timed, relation.argument);
-        node.a = relation.argument = timed;
-        if (compares) node.b = bs_share_constant(linker, 0);
-        step = bs_share(linker, node);
+        relation.argument = timed;
+        if (known.ends[0]) keep_within_ends(linker, &relation, node, known.ends);
+        step = step_of(linker, node, relation.argument);
     }
     size_t before = linker->graph.nodes.count;
     relation.node = bs_share(linker, (bs_node){.op = BS_OP_HOLD, .a = step, .b = relation.slot});

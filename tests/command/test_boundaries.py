@@ -54,6 +54,30 @@ def test_mod_of_constants_and_of_the_time(command):
 
 @early_and_late
 @pytest.mark.parametrize("solver", ["auto", "qss3"])
+def test_scheduled_comparisons_keep_to_the_range(command, solver, start):
+    """The instants of these conditions differ by a few roundings."""
+    conditions = [
+        "mod(t, 1e-3) / 1e-3 >= 1",
+        "mod(t + 0.37, 1e-3) >= 1e-3",
+        "mod(t + 1000, 1e-3) < 0",
+        "mod(-t, 0.003) >= 0.003",
+        "floor(mod(t + 0.37, 0.006) / 0.001) > 5",
+        "floor(mod(t + 1000, 0.006) / 0.001) < 0",
+        "saw < 1000 - 0.1 || saw > 1000 + 0.1",
+    ]
+    blocks = {
+        "saw": block("sawtooth", frequency=1e3, amplitude=0.1, offset=1000),
+        "out": block("counter", f"[{', '.join(conditions)}]"),
+        "duty": block("integrator", "mod(t, 1e-3) < 0.25e-3"),
+    }
+    result = run(
+        command, blocks, {"out": "sum(out)", "duty": "duty"}, 1, start=start, solver=solver
+    )
+    assert (result["out"][-1], result["duty"][-1]) == pytest.approx((0, 0.25), abs=1e-3)
+
+
+@early_and_late
+@pytest.mark.parametrize("solver", ["auto", "qss3"])
 @pytest.mark.parametrize(
     "source",
     [
@@ -234,6 +258,23 @@ def test_a_wait_stands_still_in_nested_composites(command, solver):
     blocks = {"outer": outer, "area": block("integrator", "outer.b")}
     result = run(command, blocks, ["area", "outer.on"], 8, solver=solver)
     assert (result["area"][-1], result["outer.on"][-1]) == pytest.approx((2.5, 5))
+
+
+@every_solver
+def test_a_reset_follows_a_chain_of_start_values(command, solver):
+    """Each derivative starts from its input as that is after the reset, and so at 0."""
+    inner = {
+        "x": block("integrator", 1),
+        "v": block("derivative", "x"),
+        "a": block("derivative", "v"),
+    }
+    part = block("enabled", {"enable": "t < 1 || t >= 2"}, blocks=inner, reset_states=True)
+    blocks = {"part": {**part, "outputs": {"v": "v", "a": "a"}}}
+    result = run(
+        command, blocks, ["part.v", "part.a"], 3, interval=1, event_rows=False, solver=solver
+    )
+    assert (result["part.v"][2], result["part.a"][2]) == (0, 0)
+    assert result["part.v"][3] == pytest.approx(1, abs=1e-3)
 
 
 def test_a_restart_takes_the_state_and_not_an_output_of_its_name(command):
