@@ -67,8 +67,8 @@ static bool is_own_tick(const bs_builder *builder, const bs_open_gate *gate, bs_
 /* For each node from gate->first_node on, IS_ANSWER if an event sets it. The caller frees this. */
 static uint8_t *mark_answers(bs_builder *builder, const bs_open_gate *gate) {
     uint8_t *marks = calloc(builder->graph->nodes.count - gate->first_node + 1, 1);
-    if (!bs_pushed(builder, marks)) return NULL;
-    for (size_t k = gate->first_update; k < gate->end_update; k++) {
+    if (!marks) bs_builder_exhausted(builder);
+    for (size_t k = gate->first_update; marks && k < gate->end_update; k++) {
         bs_update update = builder->system->updates.items[k];
         if (update.target >= gate->first_node && !is_own_tick(builder, gate, update))
             marks[update.target - gate->first_node] = IS_ANSWER;
