@@ -61,7 +61,7 @@ static void call(const bs_program *program, const bs_frame *frame, const bs_allo
     const bs_id *sources = program->arguments + node->b;
     double *arguments = values + program->node_count, *results = values + id + 1;
     for (size_t k = 0; k < node->c; k++) arguments[k] = values[sources[k]];
-    bool is_defined = try_call(function, frame, arguments, results);
+    bool is_exact = try_call(function, frame, arguments, results), is_defined = is_exact;
     bool may_move = allowance->factor > 0;
     for (size_t k = 0, tries = 0; may_move && !is_defined && k < node->c && tries < MOST_TRIES;
          k++) {
@@ -75,9 +75,15 @@ static void call(const bs_program *program, const bs_frame *frame, const bs_allo
         arguments[k] = values[sources[k]];
     }
     values[id] = errors[id] = 0;
-    for (size_t k = 0; k < function->result_count; k++)
-        errors[id + 1 + k] =
-            opaque_rounding * fabs(results[k]) + allowed(allowance, allowance->opaque, results[k]);
+    double *result_errors = errors + id + 1;
+    void *object = function->object == BS_NONE ? NULL : frame->objects[function->object];
+    bool are_known =
+        is_exact && function->type->errors &&
+        function->type->errors(function, object, arguments, errors, sources, result_errors);
+    for (size_t k = 0; k < function->result_count; k++) {
+        if (!are_known) result_errors[k] = allowed(allowance, allowance->opaque, results[k]);
+        result_errors[k] += opaque_rounding * fabs(results[k]);
+    }
 }
 
 void bs_program_evaluate_within(const bs_program *program, const bs_frame *frame,

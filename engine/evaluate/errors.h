@@ -18,7 +18,8 @@ typedef struct bs_allowance {
     double factor;          /* 0: only rounding */
     const double *absolute; /* [states] */
     double relative;
-    double opaque; /* stands for `absolute` in unknowns, and in the results of a call */
+    double opaque; /* stands for `absolute` in unknowns, and in the results of a call that tells
+                      none */
 } bs_allowance;
 
 /* Fills values[bs_program_value_count] and errors[node_count]. The program may hold no triggered

@@ -62,6 +62,10 @@ typedef struct bs_function_type {
     void (*lay_shortcut)(const bs_function *function, void *object, const double *arguments,
                          bs_shortcut *shortcut, bs_error *scratch);
     uint32_t (*echoed)(const bs_function *function);
+    /* Optional: how far each result may be off, if argument k is off by errors[sources[k]]. False
+     * if it cannot tell. */
+    bool (*errors)(const bs_function *function, void *object, const double *arguments,
+                   const double *errors, const uint32_t *sources, double *result_errors);
 } bs_function_type;
 
 struct bs_function {

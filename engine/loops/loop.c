@@ -2,6 +2,7 @@
 #include "engine/loops/loop.h"
 
 #include "engine/evaluate/partials.h"
+#include "engine/linear/kernels.h"
 
 #include <stdlib.h>
 
@@ -207,11 +208,45 @@ static bs_status explain(const loop_request *request, bs_status status, const do
     return error->status = BS_RETRY;
 }
 
-static void report(const loop_request *request, uint64_t earlier_fallbacks) {
+/* Whether solving from beside `x` stays beside it, as it does for m = max(s, m) while s < m. Such a
+ * loop remembers whatever was evaluated last. A multiple root is singular too, but draws it back.
+ */
+static bool has_neighbours(const loop_request *request, const double *x) {
+    static const double nudge = 1e-3, kept_share = 0.9;
+    bs_nonlinear *nonlinear = request->solver->nonlinear;
+    size_t size = request->shape->size;
+    double *beside = request->solver->scratch, *start = beside + size;
+    if (!bs_nonlinear_methods->is_singular(nonlinear, x)) return false;
+    for (int side = -1; side <= 1; side += 2) {
+        for (size_t k = 0; k < size; k++) start[k] = beside[k] = x[k] * (1 + side * nudge);
+        if (bs_nonlinear_methods->refine(nonlinear, beside) != BS_OK) continue;
+        for (size_t k = 0; k < size; k++)
+            if (x[k] != 0 && (beside[k] - x[k]) / (start[k] - x[k]) > kept_share) return true;
+    }
+    return false;
+}
+
+/* A nonlinear loop is tested if it was singular, or if new arguments have left its solution as it
+ * was; and ever more rarely. */
+static bool has_many_solutions(const loop_request *request, const double *neighbour,
+                               const double *x) {
+    enum { ALWAYS_TESTED = 64 };
+    bool singular = bs_nonlinear_methods->last(request->solver->nonlinear)->singular;
+    if (request->shape->linear) return singular;
+    if (!neighbour ||
+        !(singular || same_numbers(neighbour + 1 + request->known_count, x, request->shape->size)))
+        return false;
+    uint32_t doubts = ++request->memory->state.doubts;
+    return (doubts < ALWAYS_TESTED || doubts % (ALWAYS_TESTED + 1) == 0) &&
+           has_neighbours(request, x);
+}
+
+static void report(const loop_request *request, const double *neighbour, const double *x,
+                   uint64_t earlier_fallbacks) {
     const bs_host *host = request->set->host;
     const bs_nonlinear_report *last = bs_nonlinear_methods->last(request->solver->nonlinear);
-    bool warns = last->singular && request->shape->linear && !request->memory->state.warned;
     bool logs = last->fallbacks > earlier_fallbacks && host->settings->log_topics & BS_LOG_LOOPS;
+    bool warns = !request->memory->state.warned && has_many_solutions(request, neighbour, x);
     if (!warns && !logs) return;
     bs_error text;
     begin_message(request, &text);
@@ -220,6 +255,9 @@ static void report(const loop_request *request, uint64_t earlier_fallbacks) {
     bs_error_append(&text, " at t = %.10g",
                     isnan(request->time) ? host->frame->time : request->time);
     if (warns) bs_error_append(&text, ": it has many solutions, and one near the last is used");
+    if (warns && !request->shape->linear)
+        bs_error_append(&text,
+                        "; if it is meant to remember a value, hold that in a discrete or a state");
     request->memory->state.warned |= warns;
     bs_log(host->logger, warns ? "warning" : "loops", "%s", text.message);
 }
@@ -270,7 +308,7 @@ static bs_status solve(const loop_request *request, double *x, bs_error *error) 
     if (request->set->implicit->has_turning_states)
         BS_TRY(keep_orientation(request, continues, x, error));
     request->solver->solutions++;
-    report(request, fallbacks);
+    report(request, neighbour, x, fallbacks);
     remember(request, !continues, x);
     return BS_OK;
 }
@@ -326,18 +364,26 @@ static bool are_slopes(const bs_shape_solver *solver, const double *values, cons
     return true;
 }
 
+/* Leaves the solution in solver->sensitivities, and after it the slopes of the residuals there. */
+static bs_status linearize(const loop_request *request, bs_error *error) {
+    bs_shape_solver *solver = request->solver;
+    if (!prepare_sensitivity(solver)) return bs_out_of_memory(error);
+    double *x = solver->sensitivities;
+    BS_TRY(solve(request, x, error));
+    load_arguments(request);
+    solver->posed.frame.unknowns = x;
+    bs_jacobian_evaluate(solver->sensitivity, &solver->posed.frame, x + request->shape->size);
+    return BS_OK;
+}
+
 /* By the implicit function theorem: dx/da = -(dr/dx)^-1 dr/da. */
 static bs_status differentiate(const bs_function *function, void *object, const double *arguments,
                                double *partials, bs_error *error) {
     loop_request request = request_of(function, object, arguments);
     bs_shape_solver *solver = request.solver;
-    if (!prepare_sensitivity(solver)) return bs_out_of_memory(error);
+    BS_TRY(linearize(&request, error));
     size_t size = request.shape->size, stride = bs_function_row_start(function, 1);
     double *x = solver->sensitivities, *values = x + size, *column = solver->scratch;
-    BS_TRY(solve(&request, x, error));
-    load_arguments(&request);
-    solver->posed.frame.unknowns = x;
-    bs_jacobian_evaluate(solver->sensitivity, &solver->posed.frame, values);
     split_sensitivities(solver, values, stride, partials);
     bs_status status = bs_nonlinear_methods->factor(solver->nonlinear, values);
     if (status == BS_FAILED || request.set->fault.status == BS_FAILED)
@@ -355,4 +401,35 @@ static bs_status differentiate(const bs_function *function, void *object, const 
     return BS_OK;
 }
 
-const bs_function_type bs_loop_function_type = {.evaluate = evaluate, .partials = differentiate};
+/* The residuals are off by e = rounding + |dr/da| error(a), and so the solution by (dr/dx)^-1 e.
+ * The signs of e are not known, so the worse of two patterns is taken. */
+static bool estimate_errors(const bs_function *function, void *object, const double *arguments,
+                            const double *errors, const bs_id *sources, double *result_errors) {
+    static const double other_side = -0.7; /* unlike 1 in size too, lest symmetry cancel both */
+    loop_request request = request_of(function, object, arguments);
+    bs_shape_solver *solver = request.solver;
+    if (linearize(&request, NULL) != BS_OK) return false;
+    const bs_pattern *pattern = bs_jacobian_pattern(solver->sensitivity);
+    size_t size = request.shape->size, kept = 0;
+    double *x = solver->sensitivities, *values = x + size, *mixed = solver->scratch;
+    solver->posed.equations.rounding(&solver->posed.equations, x, result_errors);
+    for (size_t row = 0; row < size; row++) {
+        for (uint32_t k = pattern->starts[row]; k < pattern->starts[row + 1]; k++) {
+            uint32_t column = pattern->indices[k];
+            if (column < size) values[kept++] = values[k];
+            else result_errors[row] += bs_chain(fabs(values[k]), errors[sources[column - size]]);
+        }
+        mixed[row] = row % 2 ? other_side * result_errors[row] : result_errors[row];
+    }
+    if (bs_nonlinear_methods->factor(solver->nonlinear, values) != BS_OK ||
+        bs_nonlinear_methods->last(solver->nonlinear)->singular)
+        return false;
+    bs_nonlinear_methods->divide(solver->nonlinear, result_errors);
+    bs_nonlinear_methods->divide(solver->nonlinear, mixed);
+    for (size_t k = 0; k < size; k++)
+        result_errors[k] = fmax(fabs(result_errors[k]), fabs(mixed[k]));
+    return bs_all_finite(result_errors, size);
+}
+
+const bs_function_type bs_loop_function_type = {
+    .evaluate = evaluate, .partials = differentiate, .errors = estimate_errors};

@@ -31,7 +31,7 @@ typedef struct bs_loop_memory {
         uint8_t count, newest;
         bool seeded, warned;
         int8_t orientation; /* the sign of the determinant since the last event; 0: not known */
-
+        uint32_t doubts;    /* solutions that may have been one of many */
     } state;
 } bs_loop_memory;
 

@@ -166,6 +166,7 @@ static bs_status transfer(void *self, bs_archive *archive, bs_error *error) {
         memory->state.count = state[0];
         memory->state.newest = state[1];
         memory->state.seeded = state[2];
+        if (!archive->rollback) memory->state.doubts = 0;
     }
     /* On both sides, so that a resumed run goes on as the one that was saved. */
     if (!archive->rollback) forget_factors(set);

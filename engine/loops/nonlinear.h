@@ -19,6 +19,8 @@ struct bs_equations {
     void (*move)(bs_equations *equations, double place);
     /* Optional: [size] true where a residual is the time derivative of its own variable. */
     const bool *rates;
+    /* `residuals` may set this. It differs between two points that have a pole between them. */
+    uint64_t side;
 };
 
 typedef struct bs_nonlinear bs_nonlinear;

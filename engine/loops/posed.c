@@ -4,6 +4,7 @@
 
 #include <float.h>
 #include <stdlib.h>
+#include <string.h>
 
 enum { RESIDUALS_SHOWN = 3 };
 /* The most of a value that rounding may excuse near a pole, and in a periodic function. */
@@ -27,7 +28,13 @@ static bs_status outcome(const bs_posed *posed) {
 
 static bs_status evaluate_residuals(bs_equations *equations, const double *x, double *residuals) {
     bs_posed *posed = enter(equations, x);
-    bs_tape_run(posed->workspace, &posed->frame, residuals);
+    bs_tape_run(posed->workspace, &posed->frame, posed->results ? posed->results : residuals);
+    if (!posed->results) return outcome(posed);
+    memcpy(residuals, posed->results, equations->size * sizeof *residuals);
+    equations->side = 0;
+    const double *divisors = posed->results + equations->size;
+    for (size_t k = 0; k < posed->divisor_count; k += 2)
+        equations->side = 3 * equations->side + (divisors[k] < 0 && divisors[k + 1] < 0);
     return outcome(posed);
 }
 
@@ -116,9 +123,47 @@ bool bs_posed_init(bs_posed *posed, const bs_graph *graph, const bs_id *roots, s
     return bs_program_init(&posed->program, graph, roots, count, view) && bs_posed_prepare(posed);
 }
 
+/* Lists two nodes for each pole that the variables may cross, which are both negative on one side
+ * of it: a divisor twice, or a base and its exponent. */
+static size_t list_divisors(const bs_program *program, bool *moves, bs_id *roots) {
+    size_t count = 0;
+    for (bs_id id = 0; id < program->node_count; id++) {
+        const bs_node *node = &program->nodes[id];
+        size_t operand_count = 0;
+        const bs_id *operands = bs_node_operands(node, program->arguments, &operand_count);
+        moves[id] = node->op == BS_OP_UNKNOWN || node->op == BS_OP_STATE;
+        while (operand_count--) moves[id] |= moves[operands[operand_count]];
+        if (node->op != BS_DIVIDE && node->op != BS_POWER) continue;
+        const bs_node *second = &program->nodes[node->b];
+        bs_id divisor = node->op == BS_POWER ? node->a : node->b;
+        if (!moves[divisor] || (second->op == BS_OP_CONSTANT && bs_node_value(second) >= 0))
+            continue;
+        roots[count++] = divisor;
+        roots[count++] = node->b;
+    }
+    return count;
+}
+
+static bs_tape *compile(bs_posed *posed) {
+    bs_program wider = posed->program;
+    bool *moves = calloc(wider.node_count + 1, sizeof *moves);
+    wider.roots = calloc(wider.root_count + 2 * wider.node_count + 1, sizeof *wider.roots);
+    bs_tape *tape = NULL;
+    if (moves && wider.roots) {
+        for (size_t k = 0; k < wider.root_count; k++) wider.roots[k] = posed->program.roots[k];
+        posed->divisor_count = list_divisors(&wider, moves, wider.roots + wider.root_count);
+        wider.root_count += posed->divisor_count;
+        if (posed->divisor_count) posed->results = calloc(wider.root_count, sizeof(double));
+        if (posed->results || !posed->divisor_count) tape = bs_tape_compile(&wider);
+    }
+    free(moves);
+    free(wider.roots);
+    return tape;
+}
+
 bool bs_posed_prepare(bs_posed *posed) {
     posed->columns.diagonal = !posed->variable_of;
-    posed->tape = bs_tape_compile(&posed->program);
+    posed->tape = compile(posed);
     posed->workspace = posed->tape ? bs_workspace_new(posed->tape) : NULL;
     posed->jacobian = bs_jacobian_new(&posed->program, posed->columns);
     posed->values = calloc(2 * bs_program_value_count(&posed->program) + 1, sizeof(double));
@@ -141,6 +186,7 @@ void bs_posed_free(bs_posed *posed) {
     free(posed->pattern.indices);
     free(posed->entries);
     free(posed->values);
+    free(posed->results);
 }
 
 static size_t worst_of(const double *residuals, size_t count) {

@@ -23,6 +23,9 @@ struct bs_posed {
     bs_pattern pattern;          /* these two only with `variable_of` */
     double *entries;
     double *values; /* by node, twice */
+    /* The tape's roots are the residuals, and then the operands that tell the side of each pole. */
+    size_t divisor_count;
+    double *results; /* for all those, if there are divisors */
 };
 
 /* Set `place`, `columns` and `variable_of` first. False if memory runs out; free it even then. */

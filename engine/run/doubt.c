@@ -24,15 +24,10 @@ static bool has_lingered(bs_time_loop *loop, uint32_t index) {
     return fabs(last - first) <= 2 * error;
 }
 
-/* Whether the equations would have it move the other way, for states that are off by their error.
- */
 static bool has_no_direction(bs_time_loop *loop, uint32_t index) {
-    bs_run *run = loop->run;
-    double argument = 0, slope = 0, *errors = run->scales.scratch;
+    double argument = 0, slope = 0;
     bs_span_probe(loop, index, &argument, &slope);
-    return bs_errors_of_rates(run, &run->frame, tolerances, errors) &&
-           fabs(slope) <
-               bs_error_by_states(run, run->system->relations.items[index].argument, errors);
+    return bs_has_no_direction(loop->run, index, slope);
 }
 
 void bs_doubt_examine(bs_time_loop *loop, const bs_crossing *found) {
@@ -45,14 +40,21 @@ void bs_doubt_examine(bs_time_loop *loop, const bs_crossing *found) {
     }
 }
 
-/* A trigger that belongs to initialisation only keeps a block's mode, which is sound either way. */
+static bool switches_loop(const bs_run *run, uint32_t relation) {
+    for (size_t k = 0; k < run->system->latches.count; k++)
+        if (bs_latch_relation(run->system, run->plan, k) == relation) return true;
+    return false;
+}
+
+/* A trigger that belongs to initialisation only keeps a block's mode, which is sound either way. So
+ * does the switch of a loop, whose signals make a jump of the error as an ideal diode turns off. */
 static bool has_had_consequences(const bs_run *run) {
     const bs_indices *fired = &run->rounds.fired;
     for (size_t k = 0; k < fired->count; k++) {
         const bs_trigger *trigger = &run->system->triggers.items[fired->items[k]];
         if (trigger->kind == BS_TRIGGER_WHEN && !(trigger->flags & BS_EVENT_INITIAL)) return true;
     }
-    return bs_record_has_jumped(run);
+    return bs_record_has_jumped(run) && !switches_loop(run, run->doubts.relation);
 }
 
 void bs_doubt_conclude(bs_run *run) {

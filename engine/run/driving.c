@@ -43,6 +43,7 @@ static bs_status begin(bs_run *run, const bs_solver_type *type, bs_error *error)
     run->rounds.changes = 0;
     bs_pileup_renew(run);
     bs_scales_begin(run);
+    bs_rests_begin(run);
     BS_TRY(driving->driver->start(driving->driver_self, error));
     return driving->successor ? begin(run, driving->successor, error)
                               : bs_instant_resume(run, error);

@@ -169,6 +169,15 @@ bool bs_errors_of_rates(bs_run *run, const bs_frame *frame, double tolerances, d
     return true;
 }
 
+bool bs_has_no_direction(bs_run *run, uint32_t relation, double slope) {
+    /* A solver's error is of the order of its tolerance, and no less for being accepted. */
+    static const double tolerances = 3;
+    double *errors = run->scales.scratch;
+    return bs_errors_of_rates(run, &run->frame, tolerances, errors) &&
+           fabs(slope) <
+               bs_error_by_states(run, run->system->relations.items[relation].argument, errors);
+}
+
 bool bs_has_jumped(bs_run *run, bs_id node, double before, double after, double scale) {
     /* The two sides of a corner come from different formulas, each with its own roundings; and an
      * instant lies a rounding of the time off its true place, which counts more the later it is. */

@@ -125,6 +125,7 @@ bs_status bs_instant_handle(bs_run *run, const bs_evaluator *evaluator, bs_error
         now.self = run->driving.driver_self;
     }
     BS_TRY(open_instant(&now, NULL));
+    if (run->rests.is_urgent) bs_rests_take(&now);
     BS_TRY(run_events(&now));
     BS_TRY(conclude(&now));
     return run->driving.is_in_charge ? bs_instant_resume(run, error) : BS_OK;

@@ -99,6 +99,15 @@ typedef struct bs_origin {
     double values[]; /* for the variables, then the unknowns; NaN where there is none */
 } bs_origin;
 
+/* rest.c */
+typedef struct bs_rests {
+    struct bs_laws *laws;      /* made when first needed */
+    size_t chances, next_look; /* counted in steps and crossings */
+    bool are_impossible;       /* the derivatives hold no root */
+    bool is_urgent;            /* the coming instant is to look, whether that is due or not */
+    bool are_inexact;          /* no numbers close some gap, so the rates need mending */
+} bs_rests;
+
 struct bs_run {
     /* What all the parts read. */
     const bs_model *model;
@@ -113,6 +122,7 @@ struct bs_run {
 
     bs_values values;
     bs_scales scales;
+    bs_rests rests;
     bs_objects objects;
     bs_rounds rounds;
     struct bs_schedule *schedule;
@@ -202,6 +212,8 @@ const bs_pattern *bs_slopes_of_rates(bs_run *run, const bs_frame *frame, const d
 /* How far a relation's argument may stray before that means anything: what the absolute tolerances
  * of its states make of it. It is never 0. */
 double bs_condition_tolerance(bs_run *run, uint32_t relation);
+/* Whether states that are off by their error could give a relation's `slope` the other sign. */
+bool bs_has_no_direction(bs_run *run, uint32_t relation, double slope);
 /* Whether a signal has jumped by more than rounding, where it has had the size `scale` (or 0). */
 bool bs_has_jumped(bs_run *run, bs_id node, double before, double after, double scale);
 
@@ -303,7 +315,10 @@ void bs_pileup_start(bs_run *run);
 void bs_pileup_renew(bs_run *run);
 /* Before an instant: looks at the motion that leads up to the located relations. */
 void bs_pileup_approach(bs_run *run);
-/* After it: fails on chatter and on events that pile up. */
+/* Whether a relation has changed several times in next to no time, and not since. */
+bool bs_pileup_is_restless(const bs_run *run, uint32_t relation);
+double bs_pileup_last_change(const bs_run *run, uint32_t relation);
+/* After an instant: fails on chatter and on events that pile up. */
 bs_status bs_pileup_review(bs_run *run, bool restarted, bs_error *error);
 void bs_pileup_transfer(bs_run *run, bs_archive *archive);
 
@@ -311,6 +326,24 @@ void bs_pileup_transfer(bs_run *run, bs_archive *archive);
 
 /* After the instant's row: warns if the crossing in doubt has had consequences. */
 void bs_doubt_conclude(bs_run *run);
+
+/* ---- rest.c ---- */
+
+/* When a solver takes over. */
+void bs_rests_begin(bs_run *run);
+void bs_rests_free(bs_rests *rests);
+
+/* Counts a step or a crossing, and tells whether it is time to look. */
+static inline bool bs_rests_are_due(bs_rests *rests) {
+    return !rests->are_impossible && ++rests->chances >= rests->next_look;
+}
+
+/* Whether states of the whole frame should be put on an edge to rest, which takes an instant. */
+bool bs_rests_find(bs_run *run);
+/* Before the events of an instant: puts them there. */
+void bs_rests_take(const bs_happening *now);
+/* While rests.are_inexact: makes the rates those on the edges that the frame is a rounding from. */
+void bs_rests_mend_rates(bs_run *run, const bs_frame *frame, double *rates);
 
 /* ---- domain.c ---- */
 

@@ -9,6 +9,7 @@ enum {
     WINDOW = 128,             /* changes of a relation over which their rate is taken */
     CROWDED_WINDOWS = 80,     /* in a row, at a rate that no run could keep up */
     SLIDING_CHANGES = 8,      /* in a row, each of which turns the motion back */
+    RESTLESS_CHANGES = 4,     /* in a row and hasty; passing through 0 gives a sign two */
     STALLED_INSTANTS = 20000, /* more than a cascade takes whose links are a rounding apart */
     /* Probing costs a derivative, so of every so many hasty changes only one run of
      * SLIDING_CHANGES is looked at, and not the first two, which a sharp transient may have. */
@@ -34,6 +35,7 @@ typedef struct history {
     uint32_t trigger, era;
     uint16_t changes, hasty_changes;
     uint8_t crowded_windows, reversals, bound;
+    bool is_located; /* at the present instant, so its own motion has brought it here */
 } history;
 
 typedef struct bs_pileup {
@@ -150,17 +152,34 @@ static bs_status fail_chattering(const bs_run *run, uint32_t relation, bs_error 
                        bs_relation_name(run, relation).text);
 }
 
-static bool is_sliding(bs_run *run, uint32_t relation, bool restarted) {
+bool bs_pileup_is_restless(const bs_run *run, uint32_t relation) {
+    return run->pileup->relations[relation].hasty_changes >= RESTLESS_CHANGES;
+}
+
+double bs_pileup_last_change(const bs_run *run, uint32_t relation) {
+    return run->pileup->relations[relation].last_change;
+}
+
+static bs_status check_sliding(bs_run *run, uint32_t relation, bool restarted, bs_error *error) {
     history *past = &run->pileup->relations[relation];
     double gap = run->frame.time - past->last_change;
     past->last_change = run->frame.time;
     past->hasty_changes = is_hasty(run, gap) ? past->hasty_changes + 1 : 0;
-    motion found;
+    motion found = {0};
     unsigned place = past->hasty_changes % LOOK_PERIOD;
     bool reversed = place >= FIRST_LOOK && place < FIRST_LOOK + SLIDING_CHANGES && restarted &&
                     find_motion(run, relation, &found) && found.onward < 0;
     past->reversals = reversed ? past->reversals + 1 : 0;
-    return past->reversals >= SLIDING_CHANGES;
+    if (past->reversals < SLIDING_CHANGES) return BS_OK;
+    if (!bs_has_no_direction(run, relation, found.onward))
+        return fail_chattering(run, relation, error);
+    /* The two sides differ only by error, so this is a corner, and contact.c lets it be. */
+    past->reversals = 0;
+    if (run->driving.driver == &bs_stepping_driver) return BS_OK;
+    return bs_run_fail(run, run->system->relations.items[relation].block, error,
+                       "%s comes to rest on its boundary, where the solver '%s' keeps switching "
+                       "it; choose 'auto', or smooth the law",
+                       bs_relation_name(run, relation).text, run->statistics.solver);
 }
 
 /* Resets can keep each other going at the level of rounding, far below the tolerance. */
@@ -206,11 +225,15 @@ static bs_status check_rate(bs_run *run, uint32_t relation, bs_error *error) {
 }
 
 void bs_pileup_approach(bs_run *run) {
+    run->rests.is_urgent |= bs_rests_are_due(&run->rests) || run->doubts.is_open;
     for (size_t k = 0; k < run->rounds.located.count; k++) {
         uint32_t relation = run->rounds.located.items[k];
+        history *past = &run->pileup->relations[relation];
         double argument = 0;
-        if (feeds_reset(run, relation))
-            probe(run, relation, &argument, &run->pileup->relations[relation].approach);
+        past->is_located = true;
+        /* What can come to rest must do so before it is taken for chatter. */
+        run->rests.is_urgent |= past->hasty_changes % LOOK_PERIOD == SLIDING_CHANGES;
+        if (feeds_reset(run, relation)) probe(run, relation, &argument, &past->approach);
     }
 }
 
@@ -227,7 +250,7 @@ static bool is_unresolved(bs_run *run, uint32_t relation, const motion *found) {
 static void bound(bs_run *run, uint32_t trigger, uint32_t relation) {
     history *past = &run->pileup->relations[relation];
     motion found;
-    if (past->bound || !find_motion(run, relation, &found)) return;
+    if (past->bound || !past->is_located || !find_motion(run, relation, &found)) return;
     bool unresolved = found.onward > 0 && is_unresolved(run, relation, &found);
     past->rebound = fmax(-found.onward, 0);
     past->rebound_time = run->frame.time;
@@ -314,7 +337,7 @@ bs_status bs_pileup_review(bs_run *run, bool restarted, bs_error *error) {
             return fail_piling_up(run, relation,
                                   run->frame.time - run->pileup->relations[relation].last_change,
                                   error);
-        if (is_sliding(run, relation, restarted)) return fail_chattering(run, relation, error);
+        BS_TRY(check_sliding(run, relation, restarted, error));
         BS_TRY(check_rate(run, relation, error));
     }
     for (size_t k = 0; restarted && k < rounds->fired.count; k++) {
@@ -325,7 +348,10 @@ bs_status bs_pileup_review(bs_run *run, bool restarted, bs_error *error) {
             rounds->watched[index] != 0)
             watch_condition(run, index);
     }
-    for (size_t k = 0; k < rounds->switched.count; k++)
-        run->pileup->relations[rounds->switched.items[k]].approach = 0;
+    for (size_t k = 0; k < rounds->located.count; k++) {
+        history *past = &run->pileup->relations[rounds->located.items[k]];
+        past->is_located = false;
+        past->approach = 0;
+    }
     return rounds->fired.count ? check_progress(run, error) : BS_OK;
 }

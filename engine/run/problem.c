@@ -52,6 +52,7 @@ static bs_status evaluate(bs_run_problem *self, const bs_frame *frame, double *r
     bs_run *run = self->run;
     bs_workspace *workspace = run->values.phases[BS_PHASE_DERIVATIVES];
     BS_TRY(bs_run_tape(run, workspace, frame, rates, &self->failure));
+    if (run->rests.are_inexact) bs_rests_mend_rates(run, frame, rates);
     return all_finite(rates, self->problem.size) ? BS_OK : recover(self, frame, rates);
 }
 

@@ -51,6 +51,7 @@ void bs_run_free(bs_run *run) {
     bs_driving_dismiss(run);
     bs_values_free(run);
     bs_examiner_free(run->examiner);
+    bs_rests_free(&run->rests);
     bs_readings_free(run->readings);
     free(run->origin);
     bs_arena_free(&run->configuration.next);

@@ -3,6 +3,7 @@
  * Latches move all at once at first, which is quick where it works. Then only the first that is
  * wrong moves. That is Murty's least-index rule (Opsearch 11, 1974), which ends for any
  * complementarity problem with a P-matrix, such as a network of resistors and diodes. */
+#include "engine/evaluate/errors.h"
 #include "engine/run/parts.h"
 
 enum {
@@ -17,13 +18,16 @@ enum {
     SPARE_MOVES = 20
 };
 
+/* Whether the argument is within its own error of the boundary, so that nothing tells the sides
+ * apart. Behind a loop that error depends on how the switches stand, so it is found afresh. */
 static bool is_on_boundary(bs_run *run, const bs_latch_move *move) {
     const bs_system *system = run->system;
     uint32_t relation = bs_latch_relation(system, run->plan, move->latch);
-    return relation != BS_NONE &&
-           bs_boundary_distance(system, &system->relations.items[relation], move->argument) <=
-               bs_condition_tolerance(run, relation) *
-                   (1 + run->settings.rtol / fmax(run->settings.atol, 1e-8));
+    if (relation == BS_NONE) return false;
+    const bs_relation *found = &system->relations.items[relation];
+    double distance = bs_boundary_distance(system, found, move->argument);
+    return distance <= bs_condition_tolerance(run, relation) ||
+           distance <= bs_error_of_signal(run, found->argument, BS_GATHERED_TOLERANCES);
 }
 
 /* Makes up to `most` of the moves, and returns how many. */
@@ -60,7 +64,8 @@ static bs_status settle_latches(const bs_happening *now, bool *any_stands) {
                 now->evaluator->overrule(now->self, run->rounds.moves[k].latch);
             return BS_OK;
         }
-        futile = moved == 1 && is_on_boundary(run, &last) ? futile + 1 : 0;
+        /* One move is the rule, and is not worth a look at the errors. */
+        futile = pass > 0 && moved == 1 && is_on_boundary(run, &last) ? futile + 1 : 0;
         repeats = futile && last.latch == previous ? repeats + 1 : futile > 0;
         if (repeats >= FUTILE_MOVES || futile > 2 * latches + SPARE_MOVES)
             run->rounds.standing[last.latch] = *any_stands = true;

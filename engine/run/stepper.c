@@ -138,6 +138,10 @@ static inline bs_status record(bs_time_loop *loop, const bs_crossing *found, boo
 /* ---- Handle ---- */
 
 static inline bs_status handle(bs_time_loop *loop, bool is_instant, bs_error *error) {
+    if (!is_instant && bs_rests_are_due(&loop->run->rests)) {
+        BS_TRY(bs_span_make_whole(loop, error));
+        is_instant = loop->run->rests.is_urgent = bs_rests_find(loop->run);
+    }
     if (!is_instant && !loop->run->settings.step_rows) return BS_OK;
     BS_TRY(bs_span_make_whole(loop, error));
     return is_instant ? bs_instant_handle(loop->run, NULL, error)

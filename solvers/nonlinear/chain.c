@@ -14,7 +14,7 @@ enum { TOTAL_PIVOTING = 3, VECTOR_COUNT = 13, NUDGES = 2, LARGE = 2000 };
 static const double branch_miss = 0.2;
 /* The same for how far the slopes at the end miss the start. */
 static const double leap_miss = 0.5;
-static const double least_travel = 1e-12; /* a way that is only rounding */
+static const double least_travel = 1e-12; /* of the unit: a way that is only rounding */
 
 const bs_parameter_info bs_nonlinear_settings[KEY_COUNT + 1] = {
     {"nonlinear_solver", BS_CHOICE, "auto",
@@ -76,7 +76,6 @@ static void reset(bs_nonlinear *solver, const bs_settings *settings) {
     solver->method = (bs_nonlinear_method)choice(settings, NONLINEAR_SOLVER);
     solver->iteration_limit = (unsigned)fmin(fmax(number(settings, LOOP_ITERATIONS), 1), 1e6);
     solver->path_steps = (unsigned)fmin(fmax(number(settings, HOMOTOPY_STEPS), 0), 1e6);
-    solver->negligible = fmax(fmin(1e-8 * settings->atol, 1e-16), 1e-30);
     solver->best_norm = 0;
 }
 
@@ -301,7 +300,7 @@ static bs_status check_branch(bs_nonlinear *solver, const double *from, const do
         travel = bs_larger(travel, fabs(to[k] - from[k]));
         miss = bs_larger(miss, fabs(solver->step[k]) - 1e-6 * fabs(to[k]));
     }
-    return miss <= branch_miss * travel + least_travel ? BS_OK : BS_RETRY;
+    return miss <= branch_miss * travel + least_travel * bs_unit_of(solver, to) ? BS_OK : BS_RETRY;
 }
 
 /* From a solution near by to solver->candidate, by the method that was chosen. */
@@ -312,15 +311,16 @@ static bs_status approach(bs_nonlinear *solver, const double *x) {
     bs_copy(solver, solver->start, x);
     BS_TRY(attempt(solver, solver->method));
     BS_TRY(bs_factor_at(solver, solver->candidate, false));
+    uint64_t side = solver->equations->side;
     /* These methods leap, so see whether the slopes there explain the way. */
     BS_TRY(bs_residuals_at(solver, x, solver->residuals));
-    if (!bs_newton_step(solver, solver->residuals, solver->step)) return BS_RETRY;
+    if (solver->equations->side != side || !bs_newton_step(solver, solver->residuals, solver->step)) return BS_RETRY;
     double travel = 0, miss = 0;
     for (size_t k = 0; k < solver->size; k++) {
         travel = bs_larger(travel, fabs(solver->candidate[k] - x[k]));
         miss = bs_larger(miss, fabs(solver->candidate[k] - x[k] - solver->step[k]));
     }
-    return miss <= leap_miss * travel + least_travel ? BS_OK : BS_RETRY;
+    return miss <= leap_miss * travel + least_travel * bs_unit_of(solver, x) ? BS_OK : BS_RETRY;
 }
 
 static bs_status track(bs_nonlinear *solver, bool on_path, double *x) {

@@ -29,6 +29,8 @@ typedef struct path_walk {
     double longest;
     unsigned step_limit;
     double place, place_rate; /* at solver->anchor, where x has the rate solver->tangent */
+    double unit;              /* below which a variable's size does not count */
+    uint64_t side;            /* of the poles; a direct path stays on it */
 } path_walk;
 
 static void move_equations(bs_nonlinear *solver, double place) {
@@ -43,7 +45,7 @@ static double inner(const path_walk *path, const double *left, const double *rig
     const bs_nonlinear *solver = path->solver;
     double sum = 0;
     for (size_t k = 0; k < solver->size; k++) {
-        double scale = 1 + fabs(solver->anchor[k]);
+        double scale = path->unit + fabs(solver->anchor[k]);
         sum += left[k] / scale * (right[k] / scale);
     }
     return sum / (double)solver->size;
@@ -110,10 +112,15 @@ static void predict(const path_walk *path, double length, double *x) {
         x[k] = solver->anchor[k] + length * solver->tangent[k];
 }
 
+static bool has_crossed_pole(const path_walk *path) {
+    return path->direct && path->solver->equations->side != path->side;
+}
+
 static bs_status land(const path_walk *path, double length, double *x) {
     predict(path, length, x);
     path->move(path->solver, 1);
-    return bs_newton(path->solver, length < 1e-4 ? BS_NEWTON_DAMPED : BS_NEWTON_NEARBY, x);
+    BS_TRY(bs_newton(path->solver, length < 1e-4 ? BS_NEWTON_DAMPED : BS_NEWTON_NEARBY, x));
+    return has_crossed_pole(path) ? BS_RETRY : BS_OK;
 }
 
 static bs_status advance(path_walk *path, double length, double *x, bool *easy) {
@@ -121,14 +128,18 @@ static bs_status advance(path_walk *path, double length, double *x, bool *easy) 
     predict(path, length, x);
     BS_TRY(correct(path, length, x, &place, easy));
     double turn = turn_of(path);
-    if (!(fabs(turn) > least_cosine)) return BS_RETRY;
+    if (!(fabs(turn) > least_cosine) || has_crossed_pole(path)) return BS_RETRY;
     stand_at(path, x, place, turn);
     path->solver->report.path_steps++;
     return BS_OK;
 }
 
 static bs_status walk(path_walk *path, double sense, double *x) {
+    bs_nonlinear *solver = path->solver;
     BS_TRY(linearize(path, x, 0));
+    path->side = solver->equations->side;
+    /* From one solution to the next, the first and its slope tell how large the variables are. */
+    path->unit = path->direct ? fmax(bs_unit_of(solver, x), bs_unit_of(solver, solver->slope)) : 1;
     stand_at(path, x, 0, sense);
     double length = 0.5 * path->longest;
     for (unsigned count = 0; count < path->step_limit && length > shortest_step; count++) {
@@ -140,7 +151,7 @@ static bs_status walk(path_walk *path, double sense, double *x) {
         if (status != BS_OK) length *= shortening;
         else if (easy) length = fmin(2 * length, path->longest * fmax(1, -path->place));
     }
-    bs_copy(path->solver, x, path->solver->anchor);
+    bs_copy(solver, x, solver->anchor);
     return BS_RETRY;
 }
 

@@ -2,6 +2,7 @@
  * found no solution and another may be tried; BS_FAILED ends the search. */
 #pragma once
 
+#include "engine/linear/kernels.h"
 #include "engine/linear/matrix.h"
 #include "engine/loops/nonlinear.h"
 
@@ -26,7 +27,6 @@ struct bs_nonlinear {
     bs_nonlinear_method method;
     unsigned iteration_limit;
     unsigned path_steps; /* 0: adaptive */
-    double negligible;   /* a change that no variable minds */
 
     double *values; /* [entries] the Jacobian */
     /* [size] each. Newton's method has the first five, a path the next five. */
@@ -40,6 +40,21 @@ struct bs_nonlinear {
 
 static inline void bs_copy(const bs_nonlinear *solver, double *to, const double *from) {
     memcpy(to, from, solver->size * sizeof *to);
+}
+
+static inline double bs_largest_of(const double *values, size_t count) {
+    double largest = 0;
+    for (size_t k = 0; k < count; k++) largest = bs_larger(largest, fabs(values[k]));
+    return largest;
+}
+
+/* Of the variables' unit: a change that none of them minds. */
+#define BS_NEGLIGIBLE 1e-16
+
+/* What stands for 1 in absolute tests, so that they hold for variables that are all tiny. */
+static inline double bs_unit_of(const bs_nonlinear *solver, const double *x) {
+    static const double least_unit = 1e-30; /* below any that is in use */
+    return bs_smaller(1, bs_larger(bs_largest_of(x, solver->size), least_unit));
 }
 
 static inline bool bs_is_small_step(const bs_nonlinear *solver, const double *step, const double *x,
@@ -58,8 +73,8 @@ bool bs_newton_step(bs_nonlinear *solver, const double *residuals, double *step)
 bool bs_within_rounding(bs_nonlinear *solver, const double *x, const double *residuals);
 
 typedef enum bs_newton_mode {
-    BS_NEWTON_DAMPED,
-    BS_NEWTON_NEARBY, /* gives up unless full steps contract from the first */
+    BS_NEWTON_DAMPED, /* steps over a pole only once it has failed on this side */
+    BS_NEWTON_NEARBY, /* gives up unless full steps contract from the first, and cross no pole */
     BS_NEWTON_CONFIRM /* gives up unless `x` is nearly a solution already */
 } bs_newton_mode;
 

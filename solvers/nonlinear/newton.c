@@ -15,6 +15,7 @@ enum { COSTLY_FACTORS = 24 };
 #define KEEP_FACTORS 0.02 /* a contraction that a new Jacobian could hardly improve */
 #define LEAST_SHARE 1e-15 /* of a variable, that a damped step must still move it by */
 #define LEAST_STEP 1e-60
+#define FADED 1e-14      /* of the variables' unit: a step at which the way to a multiple root ends */
 
 static const double least_progress = 0.1;    /* the share of the promised decrease that must come */
 static const double fast_contraction = 0.1;  /* a step gains a digit */
@@ -60,12 +61,6 @@ bool bs_within_rounding(bs_nonlinear *solver, const double *x, const double *res
     return true;
 }
 
-static double largest_of(const double *values, size_t count) {
-    double largest = 0;
-    for (size_t k = 0; k < count; k++) largest = bs_larger(largest, fabs(values[k]));
-    return largest;
-}
-
 typedef struct newton_state {
     bs_nonlinear *solver;
     bs_newton_mode mode;
@@ -74,13 +69,16 @@ typedef struct newton_state {
     double contraction; /* the correction's length over the step's */
     double reach;       /* of `x`; farther out, rounding may hide that there is no solution */
     bool sifts;         /* residuals that rounding explains count as 0 */
+    bool has_faded;     /* the last step was one of ever shorter ones, and tiny */
+    uint64_t side;      /* of the poles, at the start */
+    bool keeps_side, has_met_pole;
 } newton_state;
 
 static double contraction_of(const newton_state *iteration) {
     const bs_nonlinear *solver = iteration->solver;
     const double *x = iteration->x;
     double floor = bs_smaller(
-        1, bs_larger(largest_of(x, solver->size), largest_of(solver->step, solver->size)));
+        1, bs_larger(bs_largest_of(x, solver->size), bs_largest_of(solver->step, solver->size)));
     double step = 0, correction = 0;
     for (size_t k = 0; k < solver->size; k++) {
         double weight = 1 / (fabs(x[k]) + floor + 1e-300);
@@ -94,7 +92,7 @@ static double contraction_of(const newton_state *iteration) {
  * rounding alone would ask for a huge step. Zeroes those; returns whether there are any. */
 static bool sift(const newton_state *iteration, const double *x, double *residuals) {
     bs_nonlinear *solver = iteration->solver;
-    if (!(largest_of(x, solver->size) <= iteration->reach)) return false;
+    if (!(bs_largest_of(x, solver->size) <= iteration->reach)) return false;
     double *bounds = solver->correction;
     solver->equations->rounding(solver->equations, x, bounds);
     const bs_pattern *pattern = solver->equations->pattern;
@@ -110,12 +108,17 @@ static bool sift(const newton_state *iteration, const double *x, double *residua
     return any;
 }
 
-/* Leaves the contraction infinite where the residuals are not defined. */
+/* Leaves the contraction infinite where the residuals are not defined, and beyond a pole: there the
+ * step may look good, but leads to another branch. */
 static bs_status try_step(newton_state *iteration) {
     bs_nonlinear *solver = iteration->solver;
     for (size_t k = 0; k < solver->size; k++)
         solver->trial[k] = iteration->x[k] + iteration->damping * solver->step[k];
     bs_status status = bs_residuals_at(solver, solver->trial, solver->trial_residuals);
+    if (status == BS_OK && iteration->keeps_side && solver->equations->side != iteration->side) {
+        iteration->has_met_pole = true;
+        status = BS_RETRY;
+    }
     if (status == BS_OK && iteration->sifts)
         sift(iteration, solver->trial, solver->trial_residuals);
     bool defined =
@@ -159,11 +162,12 @@ static bool accept(newton_state *iteration) {
                         : bs_smaller(1e-16 / iteration->contraction, CONVERGED);
     if (iteration->damping != 1 || iteration->contraction > fast_contraction ||
         solver->matrix.singular ||
-        !bs_is_small_step(solver, solver->correction, iteration->x, enough, solver->negligible))
+        !bs_is_small_step(solver, solver->correction, iteration->x, enough,
+ BS_NEGLIGIBLE * bs_unit_of(solver, iteration->x)))
         return false;
     /* A tiny value may be meant, as for a concentration whose logarithm is read. */
     if (solver->size < COSTLY_FACTORS &&
-        !bs_is_small_step(solver, solver->correction, iteration->x, 1e-6, 1e-30))
+        !bs_is_small_step(solver, solver->correction, iteration->x, 1e-9, 1e-40))
         return false;
     for (size_t k = 0; k < solver->size; k++) iteration->x[k] += solver->correction[k];
     return true;
@@ -197,11 +201,11 @@ static bs_status iterate(newton_state *iteration, unsigned count, double *last_l
         return BS_RETRY;
     iteration->damping = 1;
     BS_TRY(try_step(iteration));
-    double length = largest_of(solver->step, solver->size);
+    double length = bs_largest_of(solver->step, solver->size);
     /* Towards a multiple root the steps only shrink by a constant factor. */
-    bool fades = length < *last_length && iteration->contraction > fast_contraction &&
-                 iteration->contraction < 1 && !solver->matrix.singular &&
-                 length <= 100 * solver->negligible;
+    iteration->has_faded = length < *last_length && iteration->contraction > fast_contraction &&
+                 iteration->contraction < 1 && !solver->matrix.singular && length <= FADED;
+    bool fades = iteration->has_faded && length <= FADED * bs_unit_of(solver, x);
     *last_length = length;
     *done =
         fades || (!(iteration->contraction <= fast_contraction) && rests_on_rounding(iteration));
@@ -209,7 +213,7 @@ static bs_status iterate(newton_state *iteration, unsigned count, double *last_l
     if (!(iteration->contraction <= sure_contraction) && !iteration->sifts &&
         sift(iteration, x, solver->residuals)) {
         iteration->sifts = true;
-        *done = largest_of(solver->residuals, solver->size) == 0;
+        *done = bs_largest_of(solver->residuals, solver->size) == 0;
         if (*done) return BS_OK;
         if (!bs_newton_step(solver, solver->residuals, solver->step)) return BS_RETRY;
         BS_TRY(try_step(iteration));
@@ -221,22 +225,32 @@ static bs_status iterate(newton_state *iteration, unsigned count, double *last_l
     return BS_OK;
 }
 
-bs_status bs_newton(bs_nonlinear *solver, bs_newton_mode mode, double *x) {
-    newton_state iteration = {.solver = solver, .mode = mode, .x = x};
-    if (mode != BS_NEWTON_CONFIRM) iteration.reach = 1e3 + 10 * largest_of(x, solver->size);
+static bs_status converge(newton_state *iteration) {
+    bs_nonlinear *solver = iteration->solver;
     const bs_matrix *matrix = &solver->matrix;
     bool costly = solver->size >= COSTLY_FACTORS, done = false;
-    bool reuse = mode == BS_NEWTON_NEARBY && costly;
+    bool reuse = iteration->mode == BS_NEWTON_NEARBY && costly;
     double last_length = 0;
-    BS_TRY(bs_residuals_at(solver, x, solver->residuals));
+    BS_TRY(bs_residuals_at(solver, iteration->x, solver->residuals));
+    iteration->side = solver->equations->side;
     for (unsigned count = 0; count < solver->iteration_limit; count++) {
         if (reuse && matrix->factored && matrix->status == BS_OK && !matrix->singular)
-            BS_TRY(iterate_simplified(&iteration, costly ? fast_contraction : KEEP_FACTORS, &done));
-        if (done || largest_of(solver->residuals, solver->size) == 0) return BS_OK;
-        if (reuse && costly && rests_on_rounding(&iteration)) return BS_OK;
-        BS_TRY(iterate(&iteration, count, &last_length, &done));
+            BS_TRY(iterate_simplified(iteration, costly ? fast_contraction : KEEP_FACTORS, &done));
+        if (done || bs_largest_of(solver->residuals, solver->size) == 0) return BS_OK;
+        if (reuse && costly && rests_on_rounding(iteration)) return BS_OK;
+        BS_TRY(iterate(iteration, count, &last_length, &done));
         if (done) return BS_OK;
-        reuse = iteration.damping == 1 && iteration.contraction <= KEEP_FACTORS;
+        reuse = iteration->damping == 1 && iteration->contraction <= KEEP_FACTORS;
     }
-    return BS_RETRY;
+    /* A multiple root at 0 has no unit of its own to end the way there. */
+    return iteration->has_faded ? BS_OK : BS_RETRY;
+}
+
+bs_status bs_newton(bs_nonlinear *solver, bs_newton_mode mode, double *x) {
+    newton_state iteration = {.solver = solver, .mode = mode, .x = x, .keeps_side = true};
+    if (mode != BS_NEWTON_CONFIRM) iteration.reach = 1e3 + 10 * bs_largest_of(x, solver->size);
+    bs_status status = converge(&iteration);
+    if (status != BS_RETRY || !iteration.has_met_pole || mode == BS_NEWTON_NEARBY) return status;
+    iteration.keeps_side = false;
+    return converge(&iteration);
 }

@@ -257,9 +257,15 @@ static bs_status hop(ida *self, double *reached, bs_error *error) {
         ahead[k] = y[k] + (end - base->time) * rates[k];
     if (status == BS_OK) status = bs_residual_form_complete(&self->form, end, ahead, rates);
     base->bridge.not_finite = status == BS_RETRY;
-    if (bs_bridge_code(&base->bridge, status))
+    if (status == BS_RETRY && !bs_implicit_prefers_residuals(self->problem->model)) {
+        /* With the loops closed, the engine can tell the edge of a domain from a failure. */
+        self->hops = MOST_HOPS;
+        end = base->time;
+    } else if (bs_bridge_code(&base->bridge, status)) {
         return bs_multistep_give_up(base, IDA_RES_FAIL, self->launched, error);
-    memcpy(y, ahead, self->form.size * sizeof *y);
+    } else {
+        memcpy(y, ahead, self->form.size * sizeof *y);
+    }
     *reached = base->end = base->anchor = end;
     self->first_step = 0;
     base->held = true;

@@ -219,7 +219,7 @@ bs_status bs_residual_form_evaluate(bs_residual_form *form, double time, const d
     form->problem->statistics->rhs_evaluations++;
     form->past_guard = form->discretes && !bs_all_finite(residuals, form->size);
     if (form->past_guard) pass_guards(form, frame, residuals);
-    if (frame.fault->status == BS_OK && !bs_all_finite(residuals, form->size))
+    if (frame.fault->status != BS_FAILED && !bs_all_finite(residuals, form->size))
         pass_edges(form, frame, residuals);
     const bool *is_explicit = form->is_explicit;
     BS_EACH(k, form->problem->size) residuals[k] -= is_explicit[k] * rates[k];

@@ -5,7 +5,8 @@
 
 #define EACH(name, ...) for (const char *const *name = WITH(__VA_ARGS__); *name; name++)
 #define EACH_KIND(name)                                                                            \
-    EACH(name, "auto", "cvode", "ida", "esdirk", "radau", "multirate", "rk4", "qss3", "liqss3")
+    EACH(name, "auto", "cvode", "ida", "esdirk", "radau", "multirate", "erk", "rk4", "qss3",       \
+         "liqss3")
 
 static double sinc(double x) { return x > 0 ? sin(x) / x : 1; }
 
