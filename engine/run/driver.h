@@ -53,6 +53,11 @@ void bs_run_note_state(bs_run *run, uint32_t state, double value, double time, d
 void bs_run_survey_states(bs_run *run, size_t steps, double step);
 /* Before it gives up at a whole frame: false if no tolerance is tighter than time allows. */
 bool bs_run_relax_scales(bs_run *run);
+/* The size that a state has had or is heading for; 0 if nothing is known. */
+double bs_run_scale_of(const bs_run *run, uint32_t state);
+/* How far a relation's argument may stray before that means anything: what the absolute tolerances
+ * of its states make of it. It is never 0. */
+double bs_condition_tolerance(bs_run *run, uint32_t relation);
 /* For a node that is NaN in a whole frame: its value if each operand that is beyond a domain by no
  * more than its own error is taken to be on the edge. */
 double bs_run_value_within_error(bs_run *run, const bs_frame *frame, bs_id node, bs_view view);

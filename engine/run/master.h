@@ -45,6 +45,17 @@ bool bs_run_is_resuming(const bs_run *run);
 void bs_run_store(bs_run *run, uint32_t slot, double value);
 /* Handles an instant at the present time, unless the run is done. */
 bs_status bs_run_settle(bs_run *run, bs_error *error);
+/* A comparison of a slave's output with a signal that moves, in the condition of a `when`. */
+typedef struct bs_stair {
+    uint32_t trigger, relation;
+    bool flips, returns, was_true; /* scratch */
+} bs_stair;
+
+/* bs_run_settle at a communication point, such that a `when` fires once however often the stairs
+ * of a `step` take it across its boundary. Those of one trigger are next to each other. `is_half`:
+ * the outputs will move again before time does. */
+bs_status bs_run_settle_stairs(bs_run *run, bs_stair *stairs, size_t count, double step,
+                               bool is_half, bs_error *error);
 /* Has the driver take up what has changed, and judges the events that did it. */
 bs_status bs_instant_resume(bs_run *run, bs_error *error);
 void bs_run_end_at_next_instant(bs_run *run);

@@ -209,9 +209,6 @@ double bs_error_by_states(bs_run *run, bs_id node, const double *errors);
 bool bs_errors_of_rates(bs_run *run, const bs_frame *frame, double tolerances, double *errors);
 /* The Jacobian of the derivatives. NULL if it would be large and dense, or memory runs out. */
 const bs_pattern *bs_slopes_of_rates(bs_run *run, const bs_frame *frame, const double **slopes);
-/* How far a relation's argument may stray before that means anything: what the absolute tolerances
- * of its states make of it. It is never 0. */
-double bs_condition_tolerance(bs_run *run, uint32_t relation);
 /* Whether states that are off by their error could give a relation's `slope` the other sign. */
 bool bs_has_no_direction(bs_run *run, uint32_t relation, double slope);
 /* Whether a signal has jumped by more than rounding, where it has had the size `scale` (or 0). */
@@ -375,6 +372,15 @@ bs_status bs_output_event(bs_run *run, double time, uint32_t block, bool timed, 
 /* `outcome` is the run's failure so far, and gets the sinks' first one if there was none. */
 void bs_output_end(bs_run *run, bs_error *outcome);
 void bs_output_free(bs_run *run);
+
+/* ---- rounds.c, for stairs.c ---- */
+
+bool bs_rounds_is_true(const bs_run *run, uint32_t trigger);
+/* Has a trigger take its condition to have been true, so that it does not fire if it is. */
+void bs_rounds_keep_true(bs_run *run, uint32_t trigger);
+/* Marks one that a stair has made true only for a while. Snapshots keep that. */
+bool bs_rounds_has_slipped(const bs_run *run, uint32_t trigger);
+void bs_rounds_set_slipped(bs_run *run, uint32_t trigger, bool slipped);
 
 /* ---- watched.c: the host's slots of these names ---- */
 

@@ -2,7 +2,14 @@
  * rounds and ticks. */
 #include "engine/run/parts.h"
 
-enum { IS_TRUE = 1, IS_QUEUED = 2, IS_DISABLED = 4, IS_UNDEFINED = 8, HAS_FIRED = 16 };
+enum {
+    IS_TRUE = 1,
+    IS_QUEUED = 2,
+    IS_DISABLED = 4,
+    IS_UNDEFINED = 8,
+    HAS_FIRED = 16,
+    HAS_SLIPPED = 32
+};
 
 bool bs_rounds_init(bs_run *run) {
     const bs_system *system = run->system;
@@ -461,4 +468,21 @@ void bs_rounds_transfer(bs_run *run, bs_archive *archive) {
         if ((flags & IS_QUEUED) && run->system->triggers.items[k].kind != BS_TRIGGER_CLOCK)
             bs_rounds_wake(run, k);
     }
+}
+
+/* ---- Conditions on a staircase ---- */
+
+bool bs_rounds_is_true(const bs_run *run, uint32_t trigger) {
+    return run->rounds.flags[trigger] & IS_TRUE;
+}
+
+void bs_rounds_keep_true(bs_run *run, uint32_t trigger) { run->rounds.flags[trigger] |= IS_TRUE; }
+
+bool bs_rounds_has_slipped(const bs_run *run, uint32_t trigger) {
+    return run->rounds.flags[trigger] & HAS_SLIPPED;
+}
+
+void bs_rounds_set_slipped(bs_run *run, uint32_t trigger, bool slipped) {
+    if (slipped) run->rounds.flags[trigger] |= HAS_SLIPPED;
+    else run->rounds.flags[trigger] &= (uint8_t)~HAS_SLIPPED;
 }

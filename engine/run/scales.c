@@ -498,3 +498,7 @@ void bs_run_survey_states(bs_run *run, size_t steps, double step) {
 }
 
 bool bs_run_relax_scales(bs_run *run) { return bs_scales_relax(run); }
+
+double bs_run_scale_of(const bs_run *run, uint32_t state) {
+    return bs_larger(fabs(run->scales.peaks[state]), run->scales.promises[state]);
+}

@@ -5,6 +5,7 @@
  *   doubling.c  error control and Richardson extrapolation, over rollback of everything
  *   step.c      one step of all slaves and the own part
  *   iterate.c   one cycle, to convergence
+ *   sizes.c     the outputs' absolute tolerances
  *   senses.c    which own blocks must know that an output is a staircase
  */
 #pragma once
@@ -47,6 +48,11 @@ typedef struct bs_cosim_search {
     uint32_t is_wary; /* a switch has just been passed, and more may follow from it */
 } bs_cosim_search;
 
+typedef struct bs_cosim_size {
+    double peak;
+    double rested; /* the last time at which it had never left 0 */
+} bs_cosim_size;
+
 typedef struct bs_cosim {
     bs_run *run;
     const bs_host *host;
@@ -69,10 +75,14 @@ typedef struct bs_cosim {
     double *slopes;                 /* [2 * active] over the last step, and the one before */
     double *iterates_scratch;       /* [5 * the most outputs at which a cycle is cut] */
 
+    bs_cosim_size *sizes; /* [outputs] */
+    double borrowed_size, least_size, guessed_size;
+
     double *left_limits; /* [wiring.watchers] from before the newest outputs */
 
     double time;
-    double next_step; /* if adaptive */
+    double stair_length; /* of the last step */
+    double next_step;    /* if adaptive */
     bs_cosim_search search;
     uint64_t point; /* else the next communication point is start + point * step */
     uint64_t parameter_epoch;
@@ -151,6 +161,8 @@ void bs_cosim_publish(bs_cosim *self, bs_indices outputs);
  * that watch for jumps see one. The instant is then open. */
 bs_status bs_cosim_take_limits(bs_cosim *self, bs_error *error);
 bs_status bs_cosim_open(bs_cosim *self, bs_error *error);
+/* Handles the instant at a communication point. */
+bs_status bs_cosim_settle(bs_cosim *self, bs_error *error);
 bs_status bs_cosim_read(bs_cosim *self, bs_slave_need need, bs_error *error);
 
 /* ---- doubling.c ---- */
@@ -161,9 +173,19 @@ bs_status bs_cosim_doubling_start(bs_cosim *self, bs_error *error);
 bs_status bs_cosim_doubled_step(bs_cosim *self, bs_cosim_span *span, bs_error *error);
 void bs_cosim_amend_row(void *master, double *values);
 
-static inline double bs_cosim_weight(const bs_cosim *self, double first, double second) {
-    const bs_settings *settings = self->host->settings;
-    return fmax(settings->atol + settings->rtol * fmax(fabs(first), fabs(second)), DBL_MIN);
+/* ---- sizes.c ---- */
+
+void bs_cosim_forget_sizes(bs_cosim *self);
+/* Takes in the outputs at the start of a step. */
+void bs_cosim_follow_sizes(bs_cosim *self);
+/* Offers a size from a trial, for as long as no output has had one. */
+void bs_cosim_guess_size(bs_cosim *self, double size);
+/* The absolute tolerance of an output, or with BS_NONE of a signal that has no known size. */
+double bs_cosim_tolerance(const bs_cosim *self, uint32_t output);
+
+static inline double bs_cosim_weight(const bs_cosim *self, double absolute, double first,
+                                     double second) {
+    return fmax(absolute + self->host->settings->rtol * fmax(fabs(first), fabs(second)), DBL_MIN);
 }
 
 /* Times closer than this are one, also near 0 after a negative start. */

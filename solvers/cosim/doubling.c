@@ -127,7 +127,7 @@ static bs_status open_point(bs_cosim *self, bs_error *error) {
 static bs_status settle(bs_cosim *self, bs_error *error) {
     if (!self->own_rolls_back) return BS_OK;
     BS_TRY(open_point(self, error));
-    return bs_run_settle(self->run, error);
+    return bs_cosim_settle(self, error);
 }
 
 static bs_status try_settling(bs_cosim *self, bs_error *error) {
@@ -178,9 +178,11 @@ static bs_status try_halves(bs_cosim *self, const bs_cosim_span *span, bs_error 
 
 /* A signal that jumps in one half and stands still in the other can give the whole step and the
  * halves the same inputs, and so hide its error from their comparison. */
-static bool hides_jump(const bs_cosim *self, double first, double middle, double last) {
+static bool hides_jump(const bs_cosim *self, uint32_t output, double first, double middle,
+                       double last) {
     return (first == middle || middle == last) &&
-           fabs(last - first) > bs_cosim_weight(self, first, last);
+           fabs(last - first) >
+               bs_cosim_weight(self, bs_cosim_tolerance(self, output), first, last);
 }
 
 static bool inputs_hide_jump(bs_cosim *self, double time) {
@@ -189,16 +191,27 @@ static bool inputs_hide_jump(bs_cosim *self, double time) {
         if (member->slave->is_direct) continue;
         bs_cosim_sample(self, member, time, member->inputs);
         for (size_t k = 0; k < member->slave->info->input_count; k++)
-            if (hides_jump(self, member->earlier_inputs[k], member->first_inputs[k],
+            if (hides_jump(self, BS_NONE, member->earlier_inputs[k], member->first_inputs[k],
                            member->inputs[k]))
                 return true;
     }
     return false;
 }
 
+static double tolerance_at(const bs_cosim *self, size_t place) {
+    if (place < self->active.count) return bs_cosim_tolerance(self, self->active.items[place]);
+    uint32_t state = self->wiring.states.items[place - self->active.count];
+    /* A state that only a slave moves has no scale of its own at first. */
+    bool is_unmoved = bs_run_scale_of(self->run, state) == 0;
+    return fmax(self->host->atol[state], is_unmoved ? bs_cosim_tolerance(self, BS_NONE) : 0);
+}
+
 static double squared_error(const bs_cosim *self, size_t place) {
     double whole = self->whole[place], fine = self->fine[place];
-    double ratio = whole == fine ? 0 : 2 * (fine - whole) / bs_cosim_weight(self, whole, fine);
+    double ratio =
+        whole == fine
+            ? 0
+            : 2 * (fine - whole) / bs_cosim_weight(self, tolerance_at(self, place), whole, fine);
     return ratio * ratio;
 }
 
@@ -206,7 +219,8 @@ static double squared_error(const bs_cosim *self, size_t place) {
  * kept as fine as a method of first order would make them. */
 static double stored_error(const bs_cosim *self, size_t place) {
     double first = self->start.values[place], last = self->fine[place];
-    double weight = bs_cosim_weight(self, first, last), rtol = self->host->settings->rtol;
+    double weight = bs_cosim_weight(self, tolerance_at(self, place), first, last),
+           rtol = self->host->settings->rtol;
     double scale = rtol > 0 ? weight / rtol : fmax(weight, fmax(fabs(first), fabs(last)));
     return (last - first) / scale * ((last - first) / weight) / 2;
 }
@@ -221,7 +235,8 @@ static double estimate_error(const bs_cosim *self) {
         bool is_exact = self->wiring.kinds[output] == BS_SLAVE_EXACT;
         bool is_coupled = self->wiring.needs[output] == BS_NEED_STEP;
         if (is_coupled && self->options.adaptive &&
-            (hides_jump(self, self->start.values[place], self->middle[place], self->fine[place]) ||
+            (hides_jump(self, output, self->start.values[place], self->middle[place],
+                        self->fine[place]) ||
              (is_exact && self->whole[place] != self->fine[place])))
             return INFINITY;
         sum += is_exact ? 0 : squared_error(self, place);
@@ -239,6 +254,9 @@ static bs_status compare(bs_cosim *self, const bs_cosim_span *span, double *esti
     BS_TRY(restore(self, BS_SAVE_START, error));
     BS_TRY(try_halves(self, span, error));
     if (self->wiring.watchers.count && !self->has_switched) BS_TRY(open_point(self, error));
+    for (size_t i = 0; i < self->active.count && !self->has_switched; i++)
+        bs_cosim_guess_size(
+            self, fmin(fabs(self->fine[i]), self->whole[i] == 0 ? INFINITY : fabs(self->whole[i])));
     bool jumps = self->has_switched || (self->options.adaptive && inputs_hide_jump(self, span->to));
     *estimate = jumps ? INFINITY : estimate_error(self);
     return BS_OK;

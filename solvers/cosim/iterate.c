@@ -36,10 +36,18 @@ bool bs_cosim_newton_init(bs_cosim *self, size_t cycle) {
     return newton->lu;
 }
 
-static double *signal_at(const solver *self, size_t index) {
+static uint32_t output_at(const solver *self, size_t index) {
     const bs_cosim_cycle *cycle = self->cycle;
-    return &self->master->signals[index < self->reals ? cycle->real.items[index]
-                                                      : cycle->exact.items[index - self->reals]];
+    return index < self->reals ? cycle->real.items[index] : cycle->exact.items[index - self->reals];
+}
+
+static double *signal_at(const solver *self, size_t index) {
+    return &self->master->signals[output_at(self, index)];
+}
+
+static double weight_at(const solver *self, size_t index, double first, double second) {
+    return bs_cosim_weight(self->master, bs_cosim_tolerance(self->master, output_at(self, index)),
+                           first, second);
 }
 
 static bs_status pass_with(const solver *self, const double *given, bool again) {
@@ -54,8 +62,9 @@ static bs_status evaluate(solver *self, bool again) {
     now->exact_agree = true;
     for (size_t i = 0; i < self->size; i++) {
         double given = now->given[i], got = now->got[i] = *signal_at(self, i);
+        if (!again && i < self->reals) bs_cosim_guess_size(self->master, fmin(1, fabs(got)));
         if (got == given) continue;
-        double ratio = (got - given) / bs_cosim_weight(self->master, given, got);
+        double ratio = (got - given) / weight_at(self, i, given, got);
         if (i < self->reals) sum += ratio * ratio;
         else now->exact_agree = false;
     }
@@ -70,7 +79,7 @@ static bs_status linearize(solver *self) {
     size_t size = self->reals;
     for (size_t column = 0; column < size; column++) {
         double value = at->given[column], scale = fmax(fabs(value), fabs(at->got[column]));
-        double step = fmax(1e-7 * scale, bs_cosim_weight(self->master, scale, 0));
+        double step = fmax(1e-7 * scale, weight_at(self, column, scale, 0));
         step = (value + (step > DBL_MIN ? step : 1e-7)) - value;
         at->given[column] = value + step;
         bs_status status = pass_with(self, at->given, true);
@@ -122,8 +131,8 @@ static double gain(const solver *self) {
     double before = 0, after = 0;
     for (size_t i = 0; i < self->reals; i++) {
         const point *last = &self->last, *now = &self->now;
-        double weight = bs_cosim_weight(
-            self->master, fmax(fabs(last->given[i]), fabs(now->given[i])), last->got[i]);
+        double weight =
+            weight_at(self, i, fmax(fabs(last->given[i]), fabs(now->given[i])), last->got[i]);
         before = hypot(before, (last->got[i] - last->given[i]) / weight);
         after = hypot(after, (now->got[i] - now->given[i]) / weight);
     }

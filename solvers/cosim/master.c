@@ -45,6 +45,7 @@ static void reset(bs_cosim *self) {
         memset(self->corrections, 0,
                (self->active.count + self->wiring.states.count) * sizeof(double));
     forget_matrices(self);
+    bs_cosim_forget_sizes(self);
 }
 
 static bs_status initial_pass(bs_cosim *self, const bs_cosim_cycle *cycle, void *unused, bool again,
@@ -77,7 +78,8 @@ static bs_status initialize_cycle(bs_cosim *self, size_t index, bs_error *error)
         bs_error_append(error, ", so its initial values are not consistent; give its inputs "
                                "better start values in `start`");
     if (status != BS_OK) return status == BS_RETRY ? BS_FAILED : status;
-    how.tolerance_scale = fmin(1, POLISHED / bs_cosim_weight(self, 1, 1));
+    how.tolerance_scale =
+        fmin(1, POLISHED / bs_cosim_weight(self, self->host->settings->atol, 1, 1));
     how.gives_up_early = true;
     status = bs_cosim_iterate(self, index, &how, error);
     return status == BS_RETRY ? BS_OK : status;
@@ -128,6 +130,7 @@ static bs_status initialized(void *master, bs_error *error) {
     bs_cosim *self = master;
     self->parameter_epoch = self->host->frame->parameter_epoch;
     forget_matrices(self);
+    bs_cosim_forget_sizes(self);
     warn_of_inner_states(self);
     /* So that what cannot be rolled back is refused before the first row. */
     if (self->own_rolls_back && bs_cosim_doubles(&self->options))
@@ -176,7 +179,7 @@ static bs_status arrive(bs_cosim *self, bs_error *error) {
     BS_TRY(show(self, error));
     BS_TRY(bs_cosim_open(self, error));
     if (self->has_news) BS_TRY(take_news(self, error));
-    return bs_run_settle(self->run, error);
+    return bs_cosim_settle(self, error);
 }
 
 static void warn_of_jump(bs_cosim *self, double time) {
@@ -239,6 +242,7 @@ static bs_status step_towards(bs_cosim *self, double bound, bs_error *error) {
             BS_TRY(show(self, error));
             BS_TRY(bs_instant_resume(run, error));
         }
+        if (doubles || self->iterates) bs_cosim_follow_sizes(self);
         bs_status status =
             doubles ? bs_cosim_doubled_step(self, &span, error) : bs_cosim_step(self, &span, error);
         if (status != BS_OK) return status == BS_RETRY ? explain_retry(self, error) : status;
@@ -339,6 +343,7 @@ static bs_status transfer(void *master, bs_archive *archive, bs_error *error) {
     for (size_t i = 0; i < self->wiring.slave_count; i++) self->members[i].step.final = false;
     /* On both sides, so that a resumed run goes on as the one that was saved. */
     forget_matrices(self);
+    bs_cosim_forget_sizes(self);
     return BS_OK;
 }
 

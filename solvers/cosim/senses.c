@@ -130,6 +130,40 @@ static void list_watchers(bs_cosim_wiring *wiring, const bs_system *system, bool
     }
 }
 
+/* Goes through the logic of a trigger's condition, to its comparisons that read an output. */
+static bool list_stairs(bs_cosim_wiring *wiring, const bs_system *system, const uint8_t *marks,
+                        uint32_t trigger, bs_id id, int depth) {
+    enum { DEEPEST_LOGIC = 6 }; /* shared terms make the search exponential */
+    const bs_node *node = &system->graph.nodes.items[id];
+    if (!(marks[id] & IS_DIRECT) || depth > DEEPEST_LOGIC) return true;
+    if (node->op == BS_NOT || node->op == BS_AND || node->op == BS_OR || node->op == BS_NOT_EQUAL)
+        return list_stairs(wiring, system, marks, trigger, node->a, depth + 1) &&
+               (node->op == BS_NOT ||
+                list_stairs(wiring, system, marks, trigger, node->b, depth + 1));
+    for (uint32_t i = 0; node->op == BS_OP_HOLD && i < system->relations.count; i++) {
+        const bs_relation *relation = &system->relations.items[i];
+        if (relation->node == id && bs_has_trait(relation->op, BS_COMPARES))
+            return BS_PUSH(wiring->stairs, (bs_stair){.trigger = trigger, .relation = i});
+    }
+    return true;
+}
+
+/* The modes of a block, and a block that follows jumps, must see every crossing. `follows_jumps`
+ * [blocks] is scratch. */
+static bool list_edges(bs_cosim_wiring *wiring, const bs_system *system, const uint8_t *marks,
+                       bool *follows_jumps) {
+    const bs_trigger *triggers = system->triggers.items;
+    for (size_t i = 0; i < system->triggers.count; i++) follows_jumps[triggers[i].block] = false;
+    for (size_t i = 0; i < system->triggers.count; i++)
+        follows_jumps[triggers[i].block] |= triggers[i].kind == BS_TRIGGER_JUMP;
+    for (uint32_t i = 0; i < system->triggers.count; i++) {
+        bool is_edge = triggers[i].kind == BS_TRIGGER_WHEN && !follows_jumps[triggers[i].block] &&
+                       !(triggers[i].flags & (BS_EVENT_INITIAL | BS_EVENT_ARMED));
+        if (is_edge && !list_stairs(wiring, system, marks, i, triggers[i].watched, 0)) return false;
+    }
+    return true;
+}
+
 static size_t count_blocks(const bs_system *system) {
     size_t count = 1;
     for (size_t i = 0; i < system->triggers.count; i++)
@@ -157,6 +191,7 @@ bool bs_cosim_find_senses(bs_cosim_wiring *wiring, const bs_system *system,
         list_watchers(wiring, system, is_delay, marks);
         room = list_switches(wiring, graph, slot_outputs, marks);
     }
+    room = room && list_edges(wiring, system, marks, is_delay);
     free(marks);
     free(is_delay);
     return room;

@@ -180,7 +180,9 @@ static bs_status build(bs_cosim *self, bs_error *error) {
     self->first_outputs = BS_NEW(&self->arena, double, self->active.count);
     self->slopes = BS_NEW(&self->arena, double, 2 * self->active.count);
     self->left_limits = BS_NEW(&self->arena, double, self->wiring.watchers.count);
-    if (!self->first_outputs || !self->slopes || !self->left_limits || (has_pool && !self->pool) ||
+    self->sizes = BS_NEW(&self->arena, bs_cosim_size, self->wiring.output_count);
+    if (!self->sizes || !self->first_outputs || !self->slopes || !self->left_limits ||
+        (has_pool && !self->pool) ||
         (bs_cosim_doubles(&self->options) && !bs_cosim_doubling_init(self)))
         return bs_out_of_memory(error);
     return BS_OK;

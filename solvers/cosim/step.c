@@ -37,6 +37,20 @@ bs_status bs_cosim_open(bs_cosim *self, bs_error *error) {
     return limits.jumps.count ? bs_instant_open_with(self->run, &limits, error) : BS_OK;
 }
 
+/* A block that watches for jumps would let a midpoint through. */
+static bool takes_midpoints(const bs_cosim *self) {
+    return self->options.order == 2 && self->wiring.own_listens && !self->wiring.watchers.count;
+}
+
+static bs_status settle(bs_cosim *self, bool is_half, bs_error *error) {
+    return bs_run_settle_stairs(self->run, self->wiring.stairs.items, self->wiring.stairs.count,
+                                self->stair_length, is_half, error);
+}
+
+bs_status bs_cosim_settle(bs_cosim *self, bs_error *error) {
+    return settle(self, takes_midpoints(self), error);
+}
+
 bs_status bs_cosim_read(bs_cosim *self, bs_slave_need need, bs_error *error) {
     for (size_t i = 0; i < self->wiring.slave_count; i++) {
         const bs_cosim_member *member = &self->members[i];
@@ -236,13 +250,14 @@ static inline bs_status step_slaves(bs_cosim *self, bs_cosim_span *span, bs_erro
 bs_status bs_cosim_reach(bs_cosim *self, const double *outputs, const double *slopes,
                          const bs_cosim_span *span, bs_error *error) {
     bs_status status = BS_OK;
-    /* A midpoint comes with no instant, so a block that watches for jumps would let it through. */
-    if (is_second_order(self, span) && self->wiring.own_listens && !self->wiring.watchers.count) {
+    self->stair_length = span->to - span->from;
+    if (!span->is_plain && takes_midpoints(self)) {
         double half = (span->to - span->from) / 2;
         for (size_t i = 0; i < self->active.count; i++)
             bs_run_store(self->run, self->wiring.slots[self->active.items[i]],
                          outputs[i] + half * safe_slope(self, slopes, i));
-        status = bs_instant_resume(self->run, error);
+        status = self->wiring.stairs.count ? settle(self, false, error)
+                                           : bs_instant_resume(self->run, error);
     }
     if (status == BS_OK) status = bs_run_reach(self->run, span->to, error);
     self->own_failed = status != BS_OK;

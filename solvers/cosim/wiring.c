@@ -237,6 +237,7 @@ bool bs_cosim_wiring_init(bs_cosim_wiring *wiring, const bs_model *model) {
 }
 
 void bs_cosim_wiring_free(bs_cosim_wiring *wiring) {
+    free(wiring->stairs.items);
     for (size_t i = 0; i < wiring->slave_count; i++) bs_program_free(&wiring->slaves[i].whole);
     bs_program_free(&wiring->switches);
     bs_arena_free(&wiring->arena);

@@ -3,6 +3,7 @@
 #pragma once
 
 #include "engine/plan/plan.h"
+#include "engine/run/master.h"
 #include "engine/run/slave.h"
 
 /* The master keeps all signals in one array: the slaves' outputs, the model's inputs, then the
@@ -40,6 +41,7 @@ typedef struct bs_cosim_wiring {
     bool has_jumps, has_programs;
 
     bs_indices watchers; /* places in the plan's `jumps` that must see the outputs' stairs */
+    BS_ARRAY(bs_stair) stairs;
     bs_program switches; /* of the comparisons and roundings that outputs drive at once */
     bool *is_stored;     /* [outputs] it is continuous, and a delay keeps its history */
 

@@ -197,3 +197,20 @@ def test_a_refusal_leaves_the_old_file():
     blocksim("export", write("bad.json", {"outputs": {"y": "nothing"}}), "-o", "part.fmu", status=2)
     assert ".fmu" in blocksim("export", write("good.json", {}), "-o", "part.zip", status=2).stderr
     assert Path("part.fmu").read_text() == "old"
+
+
+@pytest.mark.parametrize("interface", INTERFACES)
+def test_an_exported_model_is_as_accurate_in_tiny_units(interface):
+    """A decay to half its start of 1e-10, which is below the default share of a scale."""
+    decay = {
+        "type": "equations",
+        "states": {"x": 1e-10},
+        "der": {"x": "-5 * x"},
+        "discrete": {"halved": 0},
+        "events": [{"when": "x < 5e-11", "set": {"halved": "t"}}],
+    }
+    export({"blocks": {"decay": decay}, "outputs": {"halved": "decay.halved"}})
+    part = {"type": "fmu", "file": "part.fmu", "interface": interface}
+    diagram = {"blocks": {"part": part}, "outputs": {"y": "part.halved"}}
+    done = blocksim(write("host.json", {**diagram, "simulation": {"stop": 1, "interval": 1}}))
+    assert float(done.stdout.split(",")[-1]) == pytest.approx(0.6931471805599453 / 5, abs=1e-5)

@@ -70,13 +70,15 @@ bs_status bs_exchange_init(bs_unit *unit) {
     exchange->type = (bs_solver_type){"the importer's", .variant = unit, .driver = &driver};
     exchange->relations = BS_NEW(&unit->arena, uint32_t, count);
     exchange->bounds = BS_NEW(&unit->arena, bs_interval, system->relations.count);
+    exchange->hairs = BS_NEW(&unit->arena, double, system->relations.count);
     exchange->ends = BS_NEW(&unit->arena, double, 4 * system->states.count);
     bs_id *arguments = BS_NEW(&unit->arena, bs_id, count);
-    if (!exchange->relations || !exchange->bounds || !exchange->ends || !arguments ||
-        !bs_inputs_init(unit))
+    if (!exchange->relations || !exchange->bounds || !exchange->hairs || !exchange->ends ||
+        !arguments || !bs_inputs_init(unit))
         return bs_out_of_memory(&unit->error);
     for (uint32_t k = 0; k < system->relations.count; k++) {
         narrow(unit, k, -INFINITY, INFINITY);
+        exchange->hairs[k] = DBL_MIN;
         if (system->relations.items[k].scale) continue;
         exchange->relations[next] = k;
         arguments[next++] = system->relations.items[k].argument;
@@ -96,6 +98,8 @@ void bs_exchange_free(bs_exchange *exchange) {
 
 void bs_exchange_transfer(bs_unit *unit, bs_archive *archive) {
     BS_TRANSFER(archive, unit->exchange.passed);
+    bs_archive_bytes(archive, unit->exchange.hairs,
+                     unit->model->system.relations.count * sizeof(double));
     bs_archive_bytes(archive, unit->exchange.inputs.given,
                      2 * unit->model->system.inputs.count * sizeof(double));
     bs_archive_bytes(archive, unit->exchange.ends, 2 * unit->ode.problem.size * sizeof(double));
@@ -103,14 +107,26 @@ void bs_exchange_transfer(bs_unit *unit, bs_archive *archive) {
 
 /* ---- Indicators ---- */
 
+static const double widest_hair = 1e-13;
+
+/* They change only at events, since an indicator must be continuous in between. */
+static void choose_hairs(bs_unit *unit) {
+    /* An importer may multiply two indicators to compare their signs. */
+    static const double share_of_tolerance = 1e-5, finest_hair = 1e-100;
+    for (size_t k = 0; k < bs_unit_count(unit, BS_ROLE_INDICATOR); k++) {
+        uint32_t relation = unit->exchange.relations[k];
+        double hair = share_of_tolerance * bs_condition_tolerance(unit->run, relation);
+        unit->exchange.hairs[relation] = fmax(finest_hair, fmin(widest_hair, hair));
+    }
+}
+
 /* How far `argument` is within `range`, plus a hair: so it is positive after each event, even for
  * a condition that stays at 0, and where it has reached 0 the relation has surely switched. */
-static double margin(const bs_unit *unit, bs_interval range, double argument) {
+static double margin(const bs_unit *unit, uint32_t relation, bs_interval range, double argument) {
     enum { FAR = 1000000000 };
     if (isnan(range.low) || isnan(argument)) return isnan(range.low) == isnan(argument) ? 1 : -1;
     if (isinf(argument)) return bs_interval_holds(range, argument) ? FAR : -FAR;
-    double atol = unit->model->plan->settings.atol;
-    double hair = fmax(atol > 0 ? fmin(1e-13, 1e-5 * atol) : 1e-13, 1e-13 * fabs(argument));
+    double hair = fmax(unit->exchange.hairs[relation], widest_hair * fabs(argument));
     return fmin(fmin(argument - range.low, range.high - argument), DBL_MAX) + hair;
 }
 
@@ -133,10 +149,10 @@ bs_status bs_exchange_indicators(bs_unit *unit, double *indicators) {
     for (size_t k = 0; k < bs_unit_count(unit, BS_ROLE_INDICATOR); k++) {
         uint32_t relation = unit->exchange.relations[k];
         double argument = indicators[k];
-        indicators[k] = margin(unit, held_range(unit, relation), argument);
+        indicators[k] = margin(unit, relation, held_range(unit, relation), argument);
         if (isfinite(argument))
-            indicators[k] =
-                fmin(indicators[k], margin(unit, unit->exchange.bounds[relation], argument));
+            indicators[k] = fmin(indicators[k],
+                                 margin(unit, relation, unit->exchange.bounds[relation], argument));
     }
     return BS_OK;
 }
@@ -193,7 +209,11 @@ bool bs_unit_get_nominals(bs_unit *unit, double *nominals, size_t count) {
     if (!has_states(unit, count) || !bs_unit_check(unit, bs_unit_catch_up(unit))) return false;
     for (size_t k = 0; k < count; k++) {
         bs_id nominal = unit->host->system->states.items[k].nominal;
-        nominals[k] = nominal ? fabs(bs_run_constant(unit->run, nominal)) : 1;
+        double scale = unit->host->settings->has_atol ? 0 : bs_run_scale_of(unit->run, (uint32_t)k);
+        /* The importer may never ask again, and a large state may yet shrink. */
+        nominals[k] = nominal     ? fabs(bs_run_constant(unit->run, nominal))
+                      : scale > 0 ? fmin(1, scale)
+                                  : 1;
     }
     return true;
 }
@@ -227,7 +247,11 @@ static bs_status pass_time(bs_unit *unit, bool *wake) {
 
 bool bs_unit_complete_step(bs_unit *unit, bool *wants_event) {
     *wants_event = false;
-    return is_in(unit, BS_UNIT_CONTINUOUS) && bs_unit_check(unit, pass_time(unit, wants_event));
+    if (!is_in(unit, BS_UNIT_CONTINUOUS)) return false;
+    const bs_frame *frame = unit->host->frame;
+    for (uint32_t k = 0; k < unit->ode.problem.size; k++)
+        bs_run_note_state(unit->run, k, frame->states[k], frame->time, 0);
+    return bs_unit_check(unit, pass_time(unit, wants_event));
 }
 
 static bs_status enter_event(bs_unit *unit) {
@@ -258,7 +282,8 @@ static double rebound_time(bs_unit *unit) {
         if (isinf(bounds.low) && isinf(bounds.high)) continue;
         double argument = 0, slope = 0;
         probe(unit, relation, &argument, &slope);
-        wait = fmin(wait, 2 * margin(unit, held_range(unit, relation), argument) / fabs(slope));
+        wait = fmin(wait,
+                    2 * margin(unit, relation, held_range(unit, relation), argument) / fabs(slope));
     }
     const bs_settings *own = &unit->model->plan->settings;
     return now + fmax(wait, 1e-9 * fmax(fmin(1, own->stop - own->start), fabs(now)));
@@ -267,6 +292,7 @@ static double rebound_time(bs_unit *unit) {
 bool bs_unit_update(bs_unit *unit, bool *states_changed, double *next_time) {
     if (!is_in(unit, BS_UNIT_EVENT) || !bs_unit_check(unit, bs_run_update(unit->run, &unit->error)))
         return false;
+    choose_hairs(unit);
     *states_changed = unit->ode.problem.size && unit->host->system->updates.count;
     *next_time = fmin(bs_run_next_known(unit->run, NULL), bs_inputs_next_time(unit));
     if (!bs_run_is_done(unit->run)) *next_time = fmin(*next_time, rebound_time(unit));

@@ -31,6 +31,7 @@ typedef struct bs_exchange {
     bs_tape *tape; /* of the indicators' arguments */
     bs_workspace *workspace;
     uint32_t *relations; /* [indicators] */
+    double *hairs;       /* [relations] by which each one's indicator is raised */
     bs_interval *bounds; /* [relations] that the watch for piled-up events has set */
     double passed;       /* the time of the last completed step */
     double *ends;        /* [4 * states] the states and rates then, and now */

@@ -93,13 +93,18 @@ bs_status bs_unit_configure(bs_unit *unit) {
     const bs_settings *own = &unit->model->plan->settings;
     bs_experiment given = unit->experiment;
     double length = own->stop - own->start;
-    length = given.stop > given.start && isfinite(given.stop) ? 2 * (given.stop - given.start)
-                                                              : 1e6 * length;
+    bool has_stop = given.stop > given.start && isfinite(given.stop);
+    length = has_stop ? 2 * (given.stop - given.start) : 1e6 * length;
     double rtol = given.tolerance > 0 && own->rtol > 0 ? given.tolerance : own->rtol;
     BS_TRY(configure(unit, "start", given.start));
     BS_TRY(configure(unit, "stop", given.start + length));
     BS_TRY(configure(unit, "rtol", rtol));
-    BS_TRY(configure(unit, "atol", rtol == own->rtol ? own->atol : own->atol * rtol / own->rtol));
+    /* The scale of a state that starts at 0 is reckoned from the run's length, so a solver cannot
+     * go by it if that is not known. */
+    if (own->has_atol || !(has_stop || unit->model_exchange))
+        BS_TRY(
+            configure(unit, "atol", rtol == own->rtol ? own->atol : own->atol * rtol / own->rtol));
+    else BS_TRY(bs_run_unconfigure(unit->run, "atol", &unit->error));
     if (!own->times) return configure(unit, "interval", own->interval);
     BS_TRY(configure(unit, "step", own->step));
     return bs_run_configure(unit->run, "times", "[]", &unit->error);
