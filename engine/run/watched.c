@@ -42,6 +42,7 @@ static bool prepare(bs_run *run, uint32_t object, bs_watched *watched) {
         !bs_extract(run->objects.extractor, &signal, 1, BS_VIEW_CONTINUOUS, program))
         return false;
     size_t nodes = program->node_count, values = bs_program_value_count(program);
+    if (!nodes) return false;
     for (size_t k = 0; k < nodes; k++) watched->may_hide |= may_hide(program, &program->nodes[k]);
     watched->series = calloc(nodes, sizeof *watched->series);
     watched->bounds = calloc(nodes, sizeof *watched->bounds);

@@ -22,7 +22,9 @@ void bs_qss_fail_hasty(bs_qss *self, uint32_t state) {
     bs_run_set_time(run, self->now);
     bs_qss_expose(self, NULL, 0);
     double before = self->atol[state];
-    if (bs_run_relax_scales(run) && self->atol[state] > before) {
+    /* Only a state that has just left 0 is excused, or one could be let through a pole. */
+    bool sets_off = self->now - self->tracks[state].set_off < self->onset * self->least;
+    if (sets_off && bs_run_relax_scales(run) && self->atol[state] > before) {
         self->tracks[state].habit.hasty_steps = 0;
         return;
     }

@@ -51,6 +51,12 @@ TEST(a_lag_is_stepped_after_a_year) {
 }
 
 TEST(a_pole_fails_the_run) {
+    FOR_EACH_METHOD(solver) {
+        const outcome *run =
+            attempt(BLOCKS(JSON("a": {"type": "integrator", "in": 1}, "b": {"type": "integrator", "in": "1 / (1 - a)^2"})),
+                           WITH("solver", solver, "stop", "2"));
+        assert_int_equal(run->status, BS_FAILED);
+    }
     FOR_EACH_METHOD(solver)
     assert_failed(attempt(BLOCK(JSON("type": "integrator", "in": "1 / (1 - t)")),
                                 WITH("solver", solver, "stop", "2")),
