@@ -74,7 +74,7 @@ void bs_crossings_start(bs_crossings *search, double rtol, double atol) {
     search->rtol = rtol;
     search->atol = atol;
     search->parameter_epoch = 0;
-    search->start = search->end = 0;
+    search->start = search->end = search->origin = 0;
     search->pace = INFINITY;
     forget_examined(search);
     for (size_t k = 0; k < search->plan->watch_count; k++)
@@ -104,6 +104,7 @@ bs_status bs_crossings_load(bs_crossings *search, const bs_span *span) {
     const bs_crossing_plan *plan = search->plan;
     search->start = span->start;
     search->end = span->end;
+    search->origin = span->origin;
     forget_examined(search);
     while (search->excused.count) {
         uint32_t watch = search->excused.items[--search->excused.count];

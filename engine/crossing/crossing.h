@@ -4,9 +4,10 @@
 
 #include "engine/graph/system.h"
 
-/* The last step of a solver, from `start` to `end`. */
+/* The last step of a solver, from `start` to `end`. These, and all the times below but the
+ * frame's, count from `origin`. */
 typedef struct bs_span {
-    double start, end;
+    double start, end, origin;
     /* All the states at `start`, as the relations were last settled with them. May be NULL. */
     const double *states;
     /* The solver and its slot of this name; NULL if the model has no states. */

@@ -60,7 +60,7 @@ void bs_local_values(bs_crossings *search, double time) {
     for (size_t k = 0; k < search->local.count; k++) {
         bs_id id = search->local.items[k];
         if (id < search->plan->state_count) search->values[id] = bs_search_state(search, id, time);
-        else bs_local_compute(search, id, time);
+        else bs_local_compute(search, id, search->origin + time);
     }
 }
 
@@ -73,7 +73,8 @@ void bs_local_bounds(bs_crossings *search, const bs_ids *nodes, double from, dou
         if (!bs_has_trait(node->op, BS_IS_LEAF))
             bounds[id] = bs_interval_apply(node, bounds, program->graph->tables.items);
         else if (node->op == BS_OP_STATE) bounds[id] = bs_search_state_bounds(search, id, from, to);
-        else if (node->op == BS_OP_TIME) bounds[id] = (bs_interval){from, to};
+        else if (node->op == BS_OP_TIME)
+            bounds[id] = (bs_interval){search->origin + from, search->origin + to};
         else bounds[id].low = bounds[id].high = bs_leaf_value(node, search->frame);
     }
 }
@@ -110,6 +111,7 @@ static void expand_call(bs_crossings *search, bs_id id, double time, double wind
 
 void bs_local_series(bs_crossings *search, double time, double window, const double *rates) {
     const bs_program *program = &search->plan->program;
+    double shown = rates ? time : search->origin + time;
     for (size_t k = 0; k < search->local.count; k++) {
         bs_id id = search->local.items[k];
         const bs_node *node = &program->nodes[id];
@@ -118,8 +120,8 @@ void bs_local_series(bs_crossings *search, double time, double window, const dou
         if (bs_operand_count(node->op) > 0)
             bs_series_apply(node, search->series, program->graph->tables.items, BS_SEARCH_ORDER,
                             series);
-        else if (node->op == BS_OP_CALL) expand_call(search, id, time, window);
-        else if (node->op == BS_OP_TIME) expand_line(series, time, 1, window);
+        else if (node->op == BS_OP_CALL) expand_call(search, id, shown, window);
+        else if (node->op == BS_OP_TIME) expand_line(series, shown, 1, window);
         else if (node->op != BS_OP_STATE)
             bs_series_hold(series, bs_leaf_value(node, search->frame), 1);
         else if (rates) expand_line(series, search->frame->states[node->a], rates[node->a], window);

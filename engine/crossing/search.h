@@ -52,7 +52,7 @@ struct bs_crossings {
     double rtol, atol;
     uint64_t parameter_epoch, discrete_epoch;
 
-    double start, end;
+    double start, end, origin;
     double *coefficients; /* [degree + 1][state_count] */
     unsigned degree;
     double pace; /* how far apart crossings have lately been */
@@ -96,9 +96,10 @@ void bs_local_gather(bs_crossings *search, uint32_t first_watch, uint32_t count)
 /* Each fills one of the search's arrays, for the local program. */
 void bs_local_values(bs_crossings *search, double time);
 void bs_local_bounds(bs_crossings *search, const bs_ids *nodes, double from, double to);
-/* With `rates`, the states are the frame's and move at those; else they follow the span. */
+/* With `rates`, time and states are the frame's, and move at those; else they follow the span. */
 void bs_local_series(bs_crossings *search, double time, double window, const double *rates);
-/* Computes one node that is no state, or all of a call's results, into the search's values. */
+/* Computes one node that is no state, or all of a call's results, into the search's values.
+ * Its time is the frame's kind, not the span's. */
 void bs_local_compute(bs_crossings *search, bs_id id, double time);
 
 /* Searches (from, *horizon] for the group of a watch. A crossing is added to `found`; an earlier

@@ -12,13 +12,13 @@ static double true_slope(bs_time_loop *loop, uint32_t relation, double time) {
     double argument = 0, slope = 0;
     if (time == loop->span.start) {
         memcpy(run->values.states, loop->span.states, loop->ode.problem.size * sizeof(double));
-        run->frame.time = time;
+        bs_loop_set_time(loop, time);
         loop->holding = BS_HOLDS_STATES;
     } else if (bs_span_go_to(loop, time, NULL) != BS_OK) {
         slope = NAN;
     }
     if (slope == 0) bs_span_probe(loop, relation, &argument, &slope);
-    run->frame.time = loop->from;
+    bs_loop_set_time(loop, loop->from);
     loop->holding = BS_HOLDS_TIME;
     return slope;
 }

@@ -15,7 +15,7 @@ static inline bool all_finite(const double *values, size_t count) {
 }
 
 static inline const bs_frame *frame_at(bs_run_problem *self, double time, const double *states) {
-    self->trial.time = time;
+    self->trial.time = self->problem.origin + time;
     self->trial.states = states;
     self->trial.parameter_epoch = self->run->frame.parameter_epoch;
     self->trial.discrete_epoch = self->run->frame.discrete_epoch;
@@ -43,6 +43,7 @@ static bs_status recover(bs_run_problem *self, const bs_frame *frame, double *ra
     if (mended == size) return BS_OK;
     if (self->bad_states && frame->states != self->bad_states) {
         self->bad_time = frame->time;
+        self->bad_count++;
         memcpy(self->bad_states, frame->states, size * sizeof(double));
     }
     return BS_RETRY;
@@ -72,16 +73,49 @@ static bs_status unchecked_derivative(bs_problem *problem, double time, const do
     return BS_OK;
 }
 
-static bool make_jacobian(bs_run_problem *self) {
+static bs_status blended_derivative(bs_problem *problem, double time, const double *states,
+                                    double *rates) {
+    double *others = ((bs_run_problem *)problem)->other_rates;
+    double other = time, share = bs_problem_neighbour(problem, time, &other);
+    BS_TRY(derivative(problem, time, states, rates));
+    if (share == 0) return BS_OK;
+    BS_TRY(derivative(problem, other, states, others));
+    BS_EACH(k, problem->size) rates[k] += share * (others[k] - rates[k]);
+    return BS_OK;
+}
+
+static bool extract_derivatives(const bs_run_problem *self, bs_program *program) {
     const bs_system *system = self->run->system;
     size_t size = self->problem.size;
     bs_id *roots = malloc(size * sizeof *roots);
     if (!roots) return false;
     for (size_t k = 0; k < size; k++) roots[k] = system->states.items[k].derivative;
-    bool made = bs_program_init(&self->program, &system->graph, roots, size, BS_VIEW_CONTINUOUS);
+    bool made = bs_program_init(program, &system->graph, roots, size, BS_VIEW_CONTINUOUS);
     free(roots);
-    if (!made) return false;
-    bs_jacobian_columns columns = {0, BS_NONE, BS_NONE, BS_NONE, size, true};
+    return made;
+}
+
+static bool reads_time(const bs_run_problem *self) {
+    bs_program program;
+    if (!extract_derivatives(self, &program)) return true;
+    bool found = false;
+    for (size_t k = 0; k < program.node_count; k++) found |= program.nodes[k].op == BS_OP_TIME;
+    bs_program_free(&program);
+    return found;
+}
+
+void bs_problem_blend_time(bs_run_problem *self, bool on) {
+    if (on && self->time_use == BS_TIME_NOT_SOUGHT)
+        self->time_use = reads_time(self) ? BS_TIME_READ : BS_TIME_UNREAD;
+    self->problem.blends_time = on && self->time_use == BS_TIME_READ;
+    self->problem.derivative = self->problem.blends_time               ? blended_derivative
+                               : self->run->plan->derivatives_may_fail ? derivative
+                                                                       : unchecked_derivative;
+}
+
+static bool make_jacobian(bs_run_problem *self) {
+    if (!extract_derivatives(self, &self->program)) return false;
+    bs_jacobian_columns columns = {0, BS_NONE, BS_NONE, BS_NONE, self->problem.size, true};
     self->jacobian = bs_jacobian_new(&self->program, columns);
     if (!self->jacobian) bs_program_free(&self->program);
     return self->jacobian;
@@ -123,16 +157,17 @@ bool bs_problem_init(bs_run_problem *self, bs_run *run) {
                                  .settings = &run->settings,
                                  .statistics = &run->statistics,
                                  .logger = run->host.logger,
-                                 .derivative = checked ? derivative : unchecked_derivative,
                                  .pattern = pattern,
                                  .jacobian = jacobian,
                                  .model = run->model,
                                  .frame = &run->frame};
+    bs_problem_blend_time(self, false);
 
-    self->rates = calloc(size * (checked ? 3 : 1) + 1, sizeof(double));
+    self->rates = calloc(size * (checked ? 4 : 2) + 1, sizeof(double));
     if (!self->rates) return false;
-    if (checked) self->bad_states = self->rates + size;
-    if (run->values.phases[BS_PHASE_BARE_DERIVATIVES]) self->bare_rates = self->rates + 2 * size;
+    self->other_rates = self->rates + size;
+    if (checked) self->bad_states = self->rates + 2 * size;
+    if (run->values.phases[BS_PHASE_BARE_DERIVATIVES]) self->bare_rates = self->rates + 3 * size;
     return true;
 }
 
@@ -144,6 +179,7 @@ void bs_problem_start(bs_run_problem *self) {
     self->problem.worst_state = BS_NONE;
     self->problem.method = NULL;
     self->problem.local_steps = false;
+    bs_problem_blend_time(self, false);
 }
 
 void bs_problem_free(bs_run_problem *self) {
@@ -193,8 +229,11 @@ bs_status bs_problem_explain(bs_run_problem *self, bs_status status, bs_error *e
     if (run->values.fault.status == BS_FAILED) return bs_run_report_fault(run, error);
     if (status != BS_RETRY || !error) return status == BS_INVALID ? BS_INVALID : BS_FAILED;
     bs_error reason = *error;
-    if (self->bad_time >= run->frame.time)
-        BS_TRY(check_at(self, frame_at(self, self->bad_time, self->bad_states), error));
+    if (self->bad_time >= run->frame.time) {
+        frame_at(self, 0, self->bad_states);
+        self->trial.time = self->bad_time;
+        BS_TRY(check_at(self, &self->trial, error));
+    }
     BS_TRY(bs_problem_check(self, error));
 
     uint32_t state = self->problem.worst_state;

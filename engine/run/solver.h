@@ -8,11 +8,14 @@
 #include "engine/model/model.h"
 #include "engine/model/settings.h"
 
-/* x' = f(t, x), as it stands between two events. */
+/* x' = f(t, x), as it stands between two events. Every time that a solver is given or gives back
+ * counts from `origin`, so that its steps are not bound by the rounding of a late t. */
 typedef struct bs_problem bs_problem;
 struct bs_problem {
     size_t size;        /* at least 1 */
     const double *atol; /* [size] never 0; they may change between steps */
+    double origin;      /* it may move at each start and restart */
+    bool blends_time;   /* see bs_problem_neighbour */
     const bs_settings *settings;
     bs_statistics *statistics; /* the engine counts the calls below, and restarts */
     bs_logger logger;
@@ -22,7 +25,8 @@ struct bs_problem {
     /* Includes the diagonal. Built at the first call; NULL if memory runs out. */
     const bs_pattern *(*pattern)(bs_problem *problem);
     bs_status (*jacobian)(bs_problem *problem, double time, const double *states, double *values);
-    /* For solvers that make programs of their own: copy the frame, and set time and states. */
+    /* For solvers that make programs of their own: copy the frame, and set its states, and its
+     * time to origin + time. */
     const bs_model *model;
     const bs_frame *frame;
     /* A solver that gives up names the state with the largest weighted error here, if it can. */
@@ -32,7 +36,20 @@ struct bs_problem {
     /* A solver sets this while its steps cost less than `states` does, which is then called only
      * for a row or an instant. Each polynomial must start exactly where the last one ended. */
     bool local_steps;
+    /* A solver with no error control sets this when it is created. The origin then stays at 0. */
+    bool has_fixed_steps;
 };
+
+/* A model reads t as one double, so to steps that are only some roundings of t long, a source would
+ * be a staircase. The derivative is then blended with that at the neighbouring t. Returns the share
+ * of that neighbour, which is usually 0, and else gives its time. */
+static inline double bs_problem_neighbour(const bs_problem *problem, double time, double *other) {
+    if (!problem->blends_time) return 0;
+    double shown = problem->origin + time, lost = time - (shown - problem->origin);
+    double neighbour = nextafter(shown, copysign(INFINITY, lost));
+    *other = neighbour - problem->origin;
+    return lost / (neighbour - shown);
+}
 
 enum { BS_MAX_DEGREE = 15 };
 

@@ -1,9 +1,9 @@
 /* The solution over the solver's last step: the frame, samples and slopes at any time within it. */
+#include "engine/linear/kernels.h"
 #include "engine/run/stepper.h"
 
-bs_status bs_span_go_to(bs_time_loop *loop, double time, bs_error *error) {
-    double *states = loop->run->values.states;
-    loop->run->frame.time = time;
+bs_status bs_span_fill_states(bs_time_loop *loop, bs_error *error) {
+    double *states = loop->run->values.states, time = loop->now;
     loop->holding = BS_HOLDS_STATES;
     if (!loop->solver) return BS_OK;
     if (time == loop->span.end) {
@@ -12,6 +12,11 @@ bs_status bs_span_go_to(bs_time_loop *loop, double time, bs_error *error) {
     }
     if (loop->type->interpolate(loop->solver, time, states) == BS_OK) return BS_OK;
     return bs_problem_give_up(&loop->ode, "it cannot interpolate its step", error);
+}
+
+bs_status bs_span_go_to(bs_time_loop *loop, double time, bs_error *error) {
+    bs_loop_set_time(loop, time);
+    return bs_span_fill_states(loop, error);
 }
 
 /* An interpolant that is anchored at the step's end loses in rounding what moves just after its
@@ -47,7 +52,9 @@ bs_status bs_span_sample(void *self, double time, const uint32_t *indices, size_
         BS_TRY(loop->type->polynomial(loop->solver, indices, count, loop->coefficients,
                                       &loop->degree));
     loop->sampled = indices;
-    double fraction = (time - loop->span.start) / (loop->span.end - loop->span.start);
+    /* Rounding may put the time outside a very short span. */
+    double elapsed = (time - loop->span.origin) - loop->span.start;
+    double fraction = bs_larger(bs_smaller(elapsed / (loop->span.end - loop->span.start), 1), 0);
     for (size_t j = 0; j < count; j++) {
         double value = 0;
         for (size_t k = loop->degree + 1; k-- > 0;)

@@ -5,20 +5,91 @@
 
 /* Where time must stop, whatever the states do. */
 typedef struct barrier {
-    double time;
+    double time, offset;
     bool is_instant; /* a tick or a timed relation, rather than a horizon or the caller's `until` */
 } barrier;
 
-static inline barrier next_barrier(bs_run *run, double until) {
+/* It is rounded so that nothing later than `time` is evaluated there. */
+static inline double offset_of(const bs_time_loop *loop, double time) {
+    double origin = loop->ode.problem.origin, offset = time - origin;
+    return origin + offset > time ? nextafter(offset, -INFINITY) : offset;
+}
+
+static inline barrier next_barrier(const bs_time_loop *loop, double until) {
+    bs_run *run = loop->run;
     double scheduled = bs_schedule_next(run);
-    barrier next =
-        bs_is_earlier(scheduled, until) ? (barrier){scheduled, true} : (barrier){until, false};
-    if (!run->objects.created) return next;
-    double horizon = bs_objects_horizon(run, run->frame.time);
-    return bs_is_earlier(horizon, next.time) ? (barrier){horizon, false} : next;
+    barrier next = {.time = until};
+    if (bs_is_earlier(scheduled, until)) next = (barrier){.time = scheduled, .is_instant = true};
+    if (run->objects.created) {
+        double horizon = bs_objects_horizon(run, run->frame.time);
+        if (bs_is_earlier(horizon, next.time)) next = (barrier){.time = horizon};
+    }
+    next.offset = offset_of(loop, next.time);
+    return next;
+}
+
+/* ---- The origin ---- */
+
+/* Beside a step of this share of a time, that time's rounding leaves only eight digits. */
+static const double cramped_share = 0x1p-26;
+
+/* What is left of `now` if the frame's time becomes the origin. It is kept, so that the roundings
+ * of many events do not add up. */
+static double leftover(const bs_time_loop *loop) {
+    double time = loop->run->frame.time;
+    return loop->now == offset_of(loop, time) ? 0 : loop->now - (time - loop->ode.problem.origin);
+}
+
+/* The guards against events that pile up go by the frame's time. So once many crossings have come
+ * within its rounding, time has only that one part, until they thin out again. */
+static inline bool is_piling_up(const bs_time_loop *loop) {
+    enum { MOST_IDLE_CROSSINGS = 16 };
+    return loop->idle_crossings > MOST_IDLE_CROSSINGS &&
+           !bs_is_earlier(loop->last_crossing, loop->run->frame.time);
+}
+
+static inline void note_crossing(bs_time_loop *loop, double time) {
+    loop->idle_crossings = bs_is_earlier(loop->last_crossing, time) ? 0 : loop->idle_crossings + 1;
+    loop->last_crossing = time;
+}
+
+static bool can_gain_digits(const bs_time_loop *loop) {
+    enum { LEAST_GAIN = 16 };
+    return !loop->ode.problem.has_fixed_steps && !is_piling_up(loop) &&
+           fabs(loop->now) > LEAST_GAIN * fabs(leftover(loop));
+}
+
+/* Before a new span. */
+static inline bs_status move_origin(bs_time_loop *loop, bs_error *error) {
+    if (loop->is_cramped && can_gain_digits(loop)) {
+        BS_TRY(bs_span_make_whole(loop, error));
+        loop->restarting = true;
+    }
+    loop->is_cramped = false;
+    if (!loop->restarting || !loop->solver || loop->ode.problem.has_fixed_steps) return BS_OK;
+    double time = loop->run->frame.time, offset = is_piling_up(loop) ? time : leftover(loop);
+    loop->ceiling -= loop->now - offset;
+    loop->span.origin = loop->ode.problem.origin = is_piling_up(loop) ? 0 : time;
+    loop->now = loop->span.start = loop->span.end = offset;
+    return BS_OK;
+}
+
+/* After a step of the solver's own choosing. */
+static inline void judge_length(bs_time_loop *loop, double from, double reached) {
+    bs_problem *problem = &loop->ode.problem;
+    double length = reached - from;
+    bool is_blurred = length < cramped_share * fabs(loop->run->frame.time);
+    loop->is_cramped = length < cramped_share * fabs(reached);
+    if (is_blurred != problem->blends_time && !problem->has_fixed_steps)
+        bs_problem_blend_time(&loop->ode, is_blurred);
 }
 
 /* ---- Step ---- */
+
+/* A transient that t cannot show is over within so many steps, or never. Such a step that meets an
+ * undefined derivative counts as many, since it is most likely pressed against the end of a domain.
+ */
+enum { MOST_IDLE_STEPS = 100000, BLOCKED_STEP = MOST_IDLE_STEPS / 10 };
 
 /* Keeps the row at the time reached, which waited to see whether an event would join it. */
 static bs_status give_up(bs_time_loop *loop, bs_status status, bs_error *error) {
@@ -30,22 +101,22 @@ static bs_status give_up(bs_time_loop *loop, bs_status status, bs_error *error) 
 
 /* On a failure the frame is whole, where the solver last got to. */
 static bs_status step_solver(bs_time_loop *loop, double limit, double *reached, bs_error *error) {
-    /* A solver grows out of steps that time cannot show within a few hundred, or never. */
-    enum { MOST_IDLE_STEPS = 10000 };
     bs_run *run = loop->run;
-    double from = run->frame.time;
+    double from = loop->now;
     if (loop->restarting) {
         loop->restarting = false;
         run->statistics.restarts++;
         if (run->settings.log_topics & BS_LOG_SOLVER)
-            bs_log(run->host.logger, "solver", "t = %.15g: restart", from);
+            bs_log(run->host.logger, "solver", "t = %.15g: restart", run->frame.time);
         BS_TRY(loop->type->restart(loop->solver, from, run->values.states, error));
     }
     loop->ode.problem.worst_state = BS_NONE;
+    size_t bad_count = loop->ode.bad_count;
     bs_status status = loop->type->step(loop->solver, limit, reached, error);
     if (status == BS_OK) {
-        bool idle = *reached < limit && !bs_is_earlier(from, *reached);
-        loop->idle_steps = idle ? loop->idle_steps + 1 : 0;
+        bool idle = *reached < limit && *reached - from <= bs_time_slack(run->frame.time);
+        size_t weight = loop->ode.bad_count == bad_count ? 1 : BLOCKED_STEP;
+        loop->idle_steps = idle ? loop->idle_steps + weight : 0;
         if (loop->idle_steps < MOST_IDLE_STEPS) return BS_OK;
         bs_fail(error, "its steps have become too short for time to show them");
         status = BS_RETRY;
@@ -69,29 +140,41 @@ static bs_status keep_first_states(bs_time_loop *loop, bs_error *error) {
     return BS_OK;
 }
 
+/* For a solver that has given up: whether it should try again, with finer time or, as the last
+ * resort, with looser tolerances for states that are only just setting off. */
+static bool can_try_again(bs_time_loop *loop) {
+    if (loop->idle_steps < MOST_IDLE_STEPS && can_gain_digits(loop)) {
+        bs_problem_blend_time(&loop->ode, true);
+        return true;
+    }
+    return bs_scales_relax(loop->run);
+}
+
 /* Makes a new span, from the frame's time to `limit` at most. It may be empty. */
 static bs_status step(bs_time_loop *loop, double limit, bs_error *error) {
     static const double overshoot = 1 + 1e-9; /* of max_step, rather than leave a sliver */
     bs_run *run = loop->run;
-    double from = run->frame.time, longest = run->settings.max_step;
+    double from = loop->now, longest = run->settings.max_step;
     if (limit - from > longest * overshoot) limit = from + longest;
-    if (loop->ceiling < limit) limit = loop->ceiling;
+    if (loop->ceiling > from && loop->ceiling < limit) limit = loop->ceiling;
     loop->ceiling = INFINITY;
     BS_TRY(keep_first_states(loop, error));
 
     double reached = limit;
     bs_status status = loop->solver ? step_solver(loop, limit, &reached, error) : BS_OK;
-    if (status == BS_RETRY && bs_scales_relax(run)) {
+    if (status == BS_RETRY && can_try_again(loop)) {
         bs_loop_restart_here(loop);
         return BS_OK;
     }
     if (status != BS_OK) return give_up(loop, status, error);
+    double time = loop->span.origin + reached;
     if (loop->solver && bs_scales_are_due(&run->scales))
-        bs_scales_follow(run, reached, reached - from, loop->type->states(loop->solver),
+        bs_scales_follow(run, time, reached - from, loop->type->states(loop->solver),
                          loop->ode.problem.local_steps);
     /* A step that was cut short says nothing of the solver's pace. */
+    if (loop->solver && reached < limit) judge_length(loop, from, reached);
     if (reached < limit && bs_crawl_is_due(&loop->crawl))
-        BS_TRY(bs_crawl_look(&loop->crawl, run, reached, loop->type->states(loop->solver), error));
+        BS_TRY(bs_crawl_look(&loop->crawl, run, time, loop->type->states(loop->solver), error));
 
     loop->span.start = from;
     loop->span.end = reached;
@@ -119,20 +202,29 @@ static inline bs_status locate(bs_time_loop *loop, double limit, bs_crossing *fo
 
 /* Lets time pass for good up to what was found: its rows are written, and the objects take it in.
  */
-static inline bs_status record(bs_time_loop *loop, const bs_crossing *found, bool *wake,
-                               bs_error *error) {
+static inline bs_status record(bs_time_loop *loop, double since, const bs_crossing *found,
+                               const barrier *next, bool *wake, bs_error *error) {
     bs_run *run = loop->run;
-    for (double time; bs_is_earlier(time = bs_record_next(run), found->time);) {
-        BS_TRY(bs_span_go_to(loop, fmax(time, loop->from), error));
+    double origin = loop->span.origin;
+    double time = found->time >= next->offset ? next->time : origin + found->time;
+    /* A row that differs only by rounding from an instant waits to be part of it. */
+    double instant = found->count || run->settings.step_rows ? time : next->time;
+    for (double row;
+         (row = bs_record_next(run)) - origin < found->time && bs_is_earlier(row, instant);) {
+        loop->now = fmax(row - origin, loop->from);
+        run->frame.time = fmax(row, since);
+        BS_TRY(bs_span_fill_states(loop, error));
         BS_TRY(bs_record_row(run, error));
     }
-    run->frame.time = found->time;
+    loop->now = found->time;
     loop->holding = BS_HOLDS_TIME;
     if (found->count) BS_TRY(bs_span_go_to_crossing(loop, error));
     if (found->count) bs_doubt_examine(loop, found);
+    if (found->count) note_crossing(loop, time);
+    run->frame.time = time;
     for (size_t k = 0; k < found->count; k++) bs_instant_locate(run, found->relations[k]);
-    return run->objects.created ? bs_objects_pass(run, loop->from, found->time, wake, error)
-                                : BS_OK;
+    if (!run->objects.created || time <= since) return BS_OK;
+    return bs_objects_pass(run, since, time, wake, error);
 }
 
 /* ---- Handle ---- */
@@ -154,22 +246,26 @@ static bs_status advance(void *self, double until, bs_error *error) {
     bs_time_loop *loop = self;
     bs_run *run = loop->run;
     loop->ode.problem.logger = run->host.logger;
-    while (run->frame.time < until && bs_is_running(run)) {
-        loop->from = run->frame.time;
-        bool span_is_used = loop->from >= loop->span.end;
+    for (bool arrived = run->frame.time >= until; !arrived && bs_is_running(run);) {
+        bool span_is_used = loop->now >= loop->span.end;
         if (span_is_used && run->driving.successor) break;
         BS_TRY(bs_run_poll(run, error));
+        if (span_is_used) BS_TRY(move_origin(loop, error));
 
-        barrier next = next_barrier(run, until);
+        barrier next = next_barrier(loop, until);
+        double since = run->frame.time;
+        loop->from = loop->now;
         bs_crossing found;
         bool wake = false;
-        if (span_is_used) BS_TRY(step(loop, next.time, error));
-        BS_TRY(locate(loop, next.time, &found, error));
-        if (found.time <= loop->from) continue;
-        BS_TRY(record(loop, &found, &wake, error));
-        if (found.time == until) break;
-        BS_TRY(handle(loop, found.count || wake || (next.is_instant && found.time == next.time),
-                      error));
+        if (span_is_used && next.offset > loop->from) BS_TRY(step(loop, next.offset, error));
+        BS_TRY(locate(loop, next.offset, &found, error));
+        bool at_barrier = found.time >= next.offset;
+        if (found.time <= loop->from && !at_barrier) continue;
+        found.time = fmax(found.time, loop->from);
+        BS_TRY(record(loop, since, &found, &next, &wake, error));
+        bool is_instant = found.count || wake || (next.is_instant && at_barrier);
+        arrived = run->frame.time >= until && (at_barrier || is_instant);
+        if (!arrived) BS_TRY(handle(loop, is_instant, error));
     }
     return bs_span_make_whole(loop, error);
 }
@@ -208,12 +304,15 @@ static void narrow(void *self, uint32_t relation, double low, double high) {
 static bs_status start(void *self, bs_error *error) {
     bs_time_loop *loop = self;
     bs_run *run = loop->run;
-    loop->span.start = loop->span.end = run->frame.time;
+    loop->span.origin = !loop->solver || loop->ode.problem.has_fixed_steps ? 0 : run->frame.time;
+    loop->ode.problem.origin = loop->span.origin;
+    loop->now = loop->span.start = loop->span.end = run->frame.time - loop->span.origin;
     loop->ceiling = INFINITY;
     loop->blind_time = 0;
     bs_crawl_reset(&loop->crawl, run->frame.time);
-    loop->idle_steps = 0;
-    loop->restarting = false;
+    loop->idle_steps = loop->idle_crossings = 0;
+    loop->last_crossing = run->frame.time;
+    loop->restarting = loop->is_cramped = false;
     loop->holding = BS_HOLDS_STATES;
     bs_problem_start(&loop->ode);
     if (loop->crossings)
@@ -222,7 +321,7 @@ static bs_status start(void *self, bs_error *error) {
     BS_TRY(refresh_frontier(loop, &moved, error));
     if (!loop->solver) return BS_OK;
     BS_TRY(bs_problem_check(&loop->ode, error));
-    bs_status status = loop->type->start(loop->solver, run->frame.time, run->values.states, error);
+    bs_status status = loop->type->start(loop->solver, loop->now, run->values.states, error);
     return status == BS_OK ? BS_OK : bs_problem_explain(&loop->ode, status, error);
 }
 

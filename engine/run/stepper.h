@@ -4,7 +4,11 @@
  *   domain.c   edges, where a derivative or a condition has no value
  *   contact.c  conditions that rest on their boundaries
  *
- * The frame's time always lies within the span. After a restart the span ends there. */
+ * Time has two parts: the problem's origin, which is about the last restart, and an offset from it.
+ * The solver, the search and all times here are offsets. The frame's time is the sum of the two,
+ * rounded, so it may stand still for many steps, and even from one event to the next.
+ *
+ * `now` always lies within the span. After a restart the span ends there. */
 #pragma once
 
 #include "engine/run/crawl.h"
@@ -22,7 +26,9 @@ typedef struct bs_time_loop {
     bs_crossings *crossings; /* NULL if no relation needs a search */
     double *frontier;        /* BS_PHASE_FRONTIER, as the solver knows it */
     bool restarting;         /* the next step begins from the frame */
-    double ceiling;          /* for the next step, after one was withdrawn */
+    bool is_cramped; /* the steps are too short for their offsets, so the origin must move */
+    double now;      /* the offset of the frame */
+    double ceiling;  /* for the next step, after one was withdrawn */
 
     bs_span span;
     bs_holding holding;
@@ -32,18 +38,28 @@ typedef struct bs_time_loop {
     const uint32_t *sampled; /* those states, or NULL */
     unsigned degree;
 
-    double blind_time; /* how long the search skips after a crossing that was none */
-    size_t idle_steps; /* in a row, that time hardly shows */
+    double blind_time;     /* how long the search skips after a crossing that was none */
+    size_t idle_steps;     /* in a row, that time hardly shows */
+    size_t idle_crossings; /* likewise */
+    double last_crossing;  /* the frame's time there */
     bs_crawl crawl;
 } bs_time_loop;
 
 static inline void bs_loop_restart_here(bs_time_loop *loop) {
     loop->restarting = true;
-    loop->span.end = loop->run->frame.time;
+    loop->span.end = loop->now;
+}
+
+/* Moves the frame's time alone. */
+static inline void bs_loop_set_time(bs_time_loop *loop, double offset) {
+    loop->now = offset;
+    loop->run->frame.time = loop->ode.problem.origin + offset;
 }
 
 /* ---- span.c ---- */
 
+/* Gives the frame the states for `now`. */
+bs_status bs_span_fill_states(bs_time_loop *loop, bs_error *error);
 /* Puts the frame at a time within the span. */
 bs_status bs_span_go_to(bs_time_loop *loop, double time, bs_error *error);
 /* The same for loop->located, with the very states that the search saw there. */
@@ -51,7 +67,7 @@ bs_status bs_span_go_to_crossing(bs_time_loop *loop, bs_error *error);
 
 static inline bs_status bs_span_make_whole(bs_time_loop *loop, bs_error *error) {
     if (loop->holding != BS_HOLDS_TIME) return BS_OK;
-    return bs_span_go_to(loop, loop->run->frame.time, error);
+    return bs_span_fill_states(loop, error);
 }
 
 /* The driver's slots of these names. */
@@ -61,7 +77,8 @@ void bs_span_probe(void *self, uint32_t relation, double *argument, double *slop
 
 /* The least time that both the clock and the span's polynomials can show. */
 static inline double bs_span_resolution(const bs_time_loop *loop, double time) {
-    return bs_time_slack(time) + DBL_EPSILON * (loop->span.end - loop->span.start);
+    return bs_time_slack(loop->ode.problem.origin + time) +
+           DBL_EPSILON * (loop->span.end - loop->span.start);
 }
 
 /* ---- doubt.c ---- */

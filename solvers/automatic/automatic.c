@@ -36,8 +36,8 @@ static void end_turn(bs_automatic *self, const bs_contender *next) {
     bs_problem *problem = self->problem;
     problem->statistics->solver_switches++;
     if (problem->settings->log_topics & BS_LOG_SOLVER)
-        bs_log(problem->logger, "solver", "t = %.15g: from %s to %s", self->time, self->type->name,
-               next->row->type->name);
+        bs_log(problem->logger, "solver", "t = %.15g: from %s to %s", self->origin + self->time,
+               self->type->name, next->row->type->name);
     self->current->covered += self->time - self->began;
 }
 
@@ -97,13 +97,14 @@ static bs_status fall_back(bs_automatic *self, const double *from, double limit,
 
 static bs_status start(void *solver, double time, const double *given, bs_error *error) {
     bs_automatic *self = solver;
-    if (self->options.tableau && time == self->problem->settings->start)
+    self->origin = self->problem->origin;
+    if (self->options.tableau && self->origin + time == self->problem->settings->start)
         bs_log(self->problem->logger, "warning",
                "the solver 'auto' ignores 'tableau'; set 'solver' to erk, esdirk or radau");
     self->time = self->first_time = time;
     for (bs_contender *each = self->contenders; each < self->end; each++) each->covered = 0;
     bs_review_start(self);
-    bs_locality_start(&self->locality, self->problem, time);
+    bs_locality_start(&self->locality, self->problem, self->origin + time);
     bs_contender *first = bs_contender_for(self, BS_ROLE_WHOLE_RUN);
     if (!first) first = bs_contender_for(self, BS_ROLE_EXPLICIT);
     bs_status status = begin_turn(self, first, given, error);
@@ -112,6 +113,11 @@ static bs_status start(void *solver, double time, const double *given, bs_error 
 
 static bs_status restart(void *solver, double time, const double *given, bs_error *error) {
     bs_automatic *self = solver;
+    double shift = self->problem->origin - self->origin;
+    self->origin = self->problem->origin;
+    self->first_time -= shift;
+    self->began -= shift;
+    self->stretch.time -= shift;
     self->time = time;
     bs_review_note_restart(self);
     bs_locality_restart(&self->locality);
@@ -169,6 +175,7 @@ static bs_status create(const bs_solver_type *type, bs_problem *problem, void **
     if (!self) return bs_out_of_memory(error);
     self->problem = problem;
     self->options = bs_solver_options_of(problem->settings);
+    problem->has_fixed_steps = self->options.control == BS_CONTROL_FIXED;
     self->size = (double)problem->size;
     self->derivative_cost = bs_derivative_cost(problem);
     self->explicit_cost = bs_explicit_step_cost(self->derivative_cost, self->size);

@@ -49,6 +49,7 @@ struct bs_automatic {
     void *solver;
     bool may_change;
     bs_locality locality;
+    double origin; /* the problem's, from which the times here count */
     double time, last_step;
     double first_time, began; /* of the run, and of the current method's turn */
     double unbroken_steps;    /* since the last restart */

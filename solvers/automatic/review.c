@@ -17,7 +17,7 @@ static bs_solver_costs costs_of(const bs_automatic *self, const bs_contender *co
 }
 
 static double work_ahead(const bs_automatic *self) {
-    return self->rate * (self->problem->settings->stop - self->time);
+    return self->rate * (self->problem->settings->stop - self->origin - self->time);
 }
 
 /* ---- Explicit or stiff ---- */

@@ -33,6 +33,7 @@ typedef struct multirate {
     double *errors, *states;               /* [size] */
     uint32_t counts[BINS + 1];             /* of the errors in each bin and those above it */
 
+    double origin;    /* the problem's, from which the times here count */
     double time, end; /* of the last step that the engine got */
     bool refining;    /* that was a fast step */
     bool has_states;
@@ -161,7 +162,7 @@ static bs_status compare_methods(multirate *self, double limit, bs_error *error)
         self->slow == self->explicit_stepper ? self->implicit_stepper : self->explicit_stepper;
     double spent = all_work(self) - self->compared_work;
     double usual = USUAL_COST * self->explicit_cost;
-    if (spent < self->patience * usual || self->end == self->compared_time) return BS_OK;
+    if (spent < self->patience * usual || self->end <= self->compared_time) return BS_OK;
     if (!rival) rival = self->implicit_stepper = bs_radau_new(self->scheme, self->problem, true);
     if (!rival) return bs_out_of_memory(error);
     double rate = spent / (self->end - self->compared_time);
@@ -209,6 +210,8 @@ static bs_status restart(void *solver, double time, const double *given, bs_erro
     multirate *self = solver;
     if (self->refining) close_refinement(self, false);
     self->refining = false;
+    self->compared_time -= self->problem->origin - self->origin;
+    self->origin = self->problem->origin;
     self->time = self->end = time;
     return bs_stepper_restart(self->slow, time, given, error);
 }
@@ -321,6 +324,7 @@ static bs_status start(void *solver, double time, const double *given, bs_error 
     if (self->capacity) bs_fast_forget(&self->fast);
     self->problem->local_steps = true;
     self->slow = self->explicit_stepper;
+    self->origin = self->problem->origin;
     self->time = self->end = self->compared_time = time;
     self->refining = false;
     self->work = self->compared_work = self->spare_states = 0;

@@ -27,7 +27,7 @@ static bs_frame frame_at(bs_part *self, double time, const double *states) {
             self->border_polynomials + j, self->border_count, self->slow->degree, share);
     scatter(self, states, self->values);
     bs_frame frame = *self->whole->frame;
-    frame.time = time;
+    frame.time = self->whole->origin + time;
     frame.states = self->values;
     frame.fault = &self->fault;
     self->fault.status = BS_OK;
@@ -45,6 +45,7 @@ static bs_status ask_whole(bs_part *self, double time, const double *states, dou
 
 static bs_status derivative(bs_problem *problem, double time, const double *states, double *rates) {
     bs_part *self = (bs_part *)problem;
+    if (self->whole->blends_time) return ask_whole(self, time, states, rates);
     bs_frame frame = frame_at(self, time, states);
     self->statistics.rhs_evaluations++;
     bs_tape_run(self->workspace, &frame, rates);
@@ -179,6 +180,7 @@ bool bs_part_select(bs_part *self, const uint8_t *chosen) {
 
 void bs_part_follow(bs_part *self, const bs_interpolant *slow, double time, double end) {
     self->slow = slow;
+    self->problem.origin = self->whole->origin;
     self->time = time;
     self->inverse_step = 1 / (end - time);
     bs_interpolant_coefficients(slow, self->border, self->border_count, self->border_polynomials);

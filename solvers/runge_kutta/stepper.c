@@ -18,6 +18,7 @@ bs_stepper *bs_stepper_new(const bs_solver_type *type, const bs_method *method,
     self->order = shape.order;
     self->error_order = self->options.richardson ? shape.order : shape.error_order;
     self->fixed = self->options.control == BS_CONTROL_FIXED || !self->error_order;
+    problem->has_fixed_steps |= self->fixed;
     self->storage = bs_vectors_new(OWN_VECTORS + shape.vectors, problem->size, &self->stride);
     if (!self->storage || (!self->fixed && !bs_landmarks_new(problem, &self->landmarks))) {
         bs_stepper_free(self);
@@ -88,7 +89,7 @@ static bs_status choose_first_step(bs_stepper *self, double limit) {
     double shortest = 100 * bs_least_step(self->time); /* leaves room for some rejections */
     bs_problem *problem = self->problem;
     double *weights = self->scratch[0], *rates = self->scratch[1], *change = self->scratch[2];
-    double span = problem->settings->stop - self->time;
+    double span = problem->settings->stop - problem->origin - self->time;
     self->step = bs_larger(blind_step * bs_smaller(span, 1), shortest);
     bs_tolerance_weights(&self->tolerance, self->before, self->before, weights);
     BS_TRY(problem->derivative(problem, self->time, self->before, rates));
@@ -106,12 +107,15 @@ static bs_status choose_first_step(bs_stepper *self, double limit) {
     return BS_OK;
 }
 
+static double start_of_run(const bs_stepper *self) {
+    return self->problem->settings->start - self->problem->origin;
+}
+
 /* Lagrange's polynomial in time, through evenly spaced samples from `edge` inwards. */
 static bs_status extrapolate_rates(bs_stepper *self, double time, double edge, const double *states,
                                    double *rates) {
-    const bs_settings *settings = self->problem->settings;
     unsigned count = self->order + 1;
-    double room = (self->limit - settings->start) / count;
+    double room = (self->limit - start_of_run(self)) / count;
     double spacing = copysign(bs_smaller(fabs(time - edge), room), edge - time);
     double place = (time - edge) / spacing;
     for (unsigned j = 0; j < count; j++) {
@@ -126,7 +130,7 @@ static bs_status extrapolate_rates(bs_stepper *self, double time, double edge, c
 }
 
 bs_status bs_stepper_rates(bs_stepper *self, double time, const double *states, double *rates) {
-    double edge = bs_smaller(bs_larger(time, self->problem->settings->start), self->limit);
+    double edge = bs_smaller(bs_larger(time, start_of_run(self)), self->limit);
     if (fabs(time - edge) > bs_least_step(time))
         return extrapolate_rates(self, time, edge, states, rates);
     return self->problem->derivative(self->problem, edge, states, rates);
@@ -160,7 +164,7 @@ bs_status bs_stepper_prepare(bs_stepper *self, double limit) {
 
 double bs_stepper_aim(const bs_stepper *self, double limit) {
     static const double most_stretch = 1.01; /* to reach the limit; well within the rule's safety */
-    limit = bs_landmarks_limit(self->landmarks, self->time, limit);
+    limit = bs_landmarks_limit(self->landmarks, self->problem->origin, self->time, limit);
     double left = limit - self->time, step = bs_larger(self->step, bs_least_step(self->time));
     if (most_stretch * step >= left) return limit;
     return self->time + bs_smaller(step, 0.5 * left); /* rather two even steps than a sliver */

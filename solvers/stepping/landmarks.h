@@ -16,6 +16,9 @@ void bs_landmarks_forget(bs_landmarks *landmarks);
 double bs_landmarks_next(bs_landmarks *landmarks, double time, double limit);
 
 /* Where a step from `time` must end at the latest. */
-static inline double bs_landmarks_limit(bs_landmarks *landmarks, double time, double limit) {
-    return landmarks ? bs_landmarks_next(landmarks, time, limit) : limit;
+static inline double bs_landmarks_limit(bs_landmarks *landmarks, double origin, double time,
+                                        double limit) {
+    if (!landmarks) return limit;
+    double next = bs_landmarks_next(landmarks, origin + time, origin + limit);
+    return next < origin + limit ? next - origin : limit;
 }

@@ -34,12 +34,24 @@ typedef struct ida {
     double unrest; /* likewise of failed error tests; it stays once it passes MOST_UNREST */
 } ida;
 
+/* As the problem does for its derivative. */
+static bs_status blend(ida *self, double time, N_Vector y, N_Vector rates, double *result) {
+    double other = time, share = bs_problem_neighbour(self->problem, time, &other);
+    if (share == 0) return BS_OK;
+    double *others = bs_vector_data(self->scratch_rates);
+    BS_TRY(bs_residual_form_evaluate(&self->form, other, bs_vector_data(y), bs_vector_data(rates),
+                                     others));
+    BS_EACH(k, self->form.size) result[k] += share * (others[k] - result[k]);
+    return BS_OK;
+}
+
 static int residuals(double time, N_Vector y, N_Vector rates, N_Vector result, void *data) {
     ida *self = data;
     bs_bridge *bridge = &self->base.bridge;
     time = bs_smaller(time, bridge->limit);
     bs_status status = bs_residual_form_evaluate(&self->form, time, bs_vector_data(y),
                                                  bs_vector_data(rates), bs_vector_data(result));
+    if (status == BS_OK) status = blend(self, time, y, rates, bs_vector_data(result));
     bridge->not_finite = status == BS_RETRY;
     /* The engine traces such a value to its block from the points that it has been asked about. */
     if (bridge->not_finite && !self->form.open.count)
@@ -246,9 +258,9 @@ static bs_status hop(ida *self, double *reached, bs_error *error) {
     static const double span_share = 1e-3; /* gives roundings a size near t = 0 */
     bs_multistep *base = &self->base;
     double *y = bs_vector_data(self->y), *rates = bs_vector_data(self->rates);
-    double span =
-        ldexp(bs_least_step(fabs(base->time) + span_share * (base->bridge.limit - base->time)),
-              2 + self->hops++);
+    double span = ldexp(bs_least_step(fabs(self->problem->origin + base->time) +
+                                      span_share * (base->bridge.limit - base->time)),
+                        2 + self->hops++);
     double end = bs_smaller(base->time + span, base->bridge.limit);
     double *ahead = bs_vector_data(base->scratch);
     self->trouble += HOP_TROUBLE;
@@ -283,7 +295,7 @@ static bs_status close_loops(ida *self, bs_error *error) {
     memcpy(kept, bs_vector_data(self->y), problem->size * sizeof *kept);
     if (problem->settings->log_topics & BS_LOG_SOLVER)
         bs_log(problem->logger, "solver",
-               "t = %.15g: ida now solves the loops within each residual", time);
+               "t = %.15g: ida now solves the loops within each residual", problem->origin + time);
     bs_status status =
         build(self, problem, true) ? begin(self, time, kept, error) : bs_out_of_memory(error);
     free(kept);
@@ -309,7 +321,8 @@ static bs_status step(void *solver, double limit, double *reached, bs_error *err
     if (stuck && !base->bridge.failed && self->form.open.count && self->hops < MOST_HOPS)
         return hop(self, reached, error);
     if (stuck) return bs_multistep_give_up(base, flag, self->launched, error);
-    if (base->anchor - base->time > real_step * bs_least_step(base->anchor)) self->hops = 0;
+    if (base->anchor - base->time > real_step * bs_least_step(self->problem->origin + base->anchor))
+        self->hops = 0;
     *reached = base->end = base->anchor;
     bs_residual_form_suggest(&self->form, bs_vector_data(self->y), bs_vector_data(self->rates));
     return BS_OK;

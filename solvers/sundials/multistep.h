@@ -52,7 +52,8 @@ static inline double bs_multistep_open_step(bs_multistep *self, double limit) {
         SHORTEST_STEP = 4
     }; /* in least steps; the libraries refuse a stop time that is nearer */
     self->time = self->end;
-    self->bridge.limit = limit = bs_landmarks_limit(self->landmarks, self->time, limit);
+    self->bridge.limit = limit =
+        bs_landmarks_limit(self->landmarks, self->bridge.problem->origin, self->time, limit);
     self->held = limit - self->anchor < SHORTEST_STEP * bs_least_step(limit);
     return limit;
 }

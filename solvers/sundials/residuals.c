@@ -165,7 +165,7 @@ static void load_unknowns(bs_residual_form *form, const double *y, const double 
 
 static bs_frame frame_at(const bs_residual_form *form, double time, const double *y) {
     bs_frame frame = *form->problem->frame;
-    frame.time = time;
+    frame.time = form->problem->origin + time;
     frame.states = y;
     frame.unknowns = form->unknowns;
     return frame;

@@ -104,7 +104,7 @@ static void begin(bench *b, double start, double end) {
     b->search = bs_crossings_new(b->plan, &b->frame);
     bs_crossings_start(b->search, 1e-6, 1e-8);
     for (uint32_t k = 0; k < b->system.relations.count; k++) settle(b, k);
-    assert_int_equal(bs_crossings_load(b->search, &(bs_span){start, end, NULL, b, polynomial}),
+    assert_int_equal(bs_crossings_load(b->search, &(bs_span){start, end, 0, NULL, b, polynomial}),
                      BS_OK);
 }
 

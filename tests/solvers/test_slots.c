@@ -28,10 +28,10 @@ static double decay(const bs_solver_type *type, double *stiffness) {
     static const double initial[2] = {1, 1}, atol[2] = {1e-6, 1e-6};
     bs_settings settings = {.stop = 1, .rtol = 1e-6, .atol = 1e-6};
     bs_statistics statistics = {0};
-    bs_problem problem = {2,
-                          atol,
-                          &settings,
-                          &statistics,
+    bs_problem problem = {.size = 2,
+                          .atol = atol,
+                          .settings = &settings,
+                          .statistics = &statistics,
                           .derivative = derivative,
                           .pattern = pattern,
                           .jacobian = jacobian};
