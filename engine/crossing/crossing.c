@@ -150,7 +150,7 @@ static double search_stretches(bs_crossings *search, double from, double to) {
 }
 
 /* A point where a function is not defined is only a NaN here, and no reason to retry a step. */
-static bs_status finish_calls(const bs_crossings *search, bs_status before) {
+bs_status bs_search_finish_calls(const bs_crossings *search, bs_status before) {
     bs_fault *fault = search->frame->fault;
     if (fault->status == BS_FAILED) return BS_FAILED;
     fault->status = before;
@@ -168,7 +168,7 @@ bs_status bs_crossings_find(bs_crossings *search, double from, double to, bs_cro
     found->count = search->found.count;
     if (found->count > 1)
         qsort(search->found.items, found->count, sizeof(uint32_t), bs_compare_indices);
-    return finish_calls(search, before);
+    return bs_search_finish_calls(search, before);
 }
 
 /* Settling knows of no margin, so the states that have strayed into one go back to their start. */
@@ -225,7 +225,7 @@ static void probe(bs_crossings *search, uint32_t relation, double time, double w
     const bs_series *series = &search->series[search->plan->watches[watch].argument];
     *argument = series->terms[0];
     *slope = series->terms[1] / window;
-    finish_calls(search, before);
+    bs_search_finish_calls(search, before);
 }
 
 void bs_crossings_probe(bs_crossings *search, uint32_t relation, double time, double *argument,

@@ -32,10 +32,15 @@ static inline bool leave(void *data, bs_id id) {
     return true;
 }
 
-void bs_local_gather(bs_crossings *search, uint32_t first_watch, uint32_t count) {
+void bs_local_gather_nodes(bs_crossings *search, const bs_id *nodes, size_t count) {
     for (size_t k = 0; k < search->local.count; k++)
         search->is_local[search->local.items[k]] = false;
     search->local.count = 0;
+    if (count) bs_walk(&search->trail, nodes, count, enter, leave, search);
+}
+
+void bs_local_gather(bs_crossings *search, uint32_t first_watch, uint32_t count) {
+    bs_local_gather_nodes(search, NULL, 0);
     for (uint32_t k = first_watch; k < first_watch + count; k++)
         bs_walk(&search->trail, &search->plan->watches[k].argument, 1, enter, leave, search);
 }

@@ -214,6 +214,20 @@ bs_crossing_plan *bs_crossing_plan_new(const bs_system *system) {
     return NULL;
 }
 
+bs_crossing_plan *bs_crossing_plan_for(const bs_system *system, const bs_id *roots, size_t count) {
+    bs_crossing_plan *plan = calloc(1, sizeof *plan);
+    if (!plan) return NULL;
+    plan->system = system;
+    bs_arena scratch = {0};
+    bool made = bs_program_init(&plan->program, &system->graph, roots, count, BS_VIEW_CONTINUOUS) &&
+                put_states_first(plan, &scratch) && find_calls(plan, &scratch) &&
+                list_nodes(plan, &scratch);
+    bs_arena_free(&scratch);
+    if (made) return plan;
+    bs_crossing_plan_free(plan);
+    return NULL;
+}
+
 void bs_crossing_plan_free(bs_crossing_plan *plan) {
     if (!plan) return;
     bs_program_free(&plan->program);

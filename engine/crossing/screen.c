@@ -70,7 +70,7 @@ __attribute__((target("avx2"))) static void bound_states_avx2(bs_crossings *sear
 }
 #endif
 
-static void bound_states_fast(bs_crossings *search, double from, double to) {
+void bs_search_bound_states(bs_crossings *search, double from, double to) {
 #ifdef __x86_64__
     if (__builtin_cpu_supports("avx2")) {
         bound_states_avx2(search, from, to);
@@ -181,10 +181,14 @@ void bs_search_settle(bs_crossings *search) {
     for (uint32_t k = 0; all && k < search->plan->watch_count; k++) bs_search_aim(search, k);
 }
 
+void bs_search_bound(bs_crossings *search, double from, double to) {
+    bs_search_bound_states(search, from, to);
+    bs_local_bounds(search, &search->plan->screened, from, to);
+}
+
 void bs_search_screen(bs_crossings *search, double from, double to) {
     const bs_crossing_plan *plan = search->plan;
-    bound_states_fast(search, from, to);
-    bs_local_bounds(search, &plan->screened, from, to);
+    bs_search_bound(search, from, to);
     const double *discretes = search->frame->discretes, *held = search->held;
     const bs_interval *bounds = search->bounds, *allowed = search->allowed;
     const uint32_t *slots = plan->slots, *subjects = plan->subjects;

@@ -82,8 +82,16 @@ struct bs_crossings {
 
 enum { BS_SEARCH_ORDER = BS_SERIES_TERMS - 1, BS_SCREEN_LANES = 4 };
 
+/* A plan with no watches, whose search only evaluates `roots`. NULL if memory runs out. */
+bs_crossing_plan *bs_crossing_plan_for(const bs_system *system, const bs_id *roots, size_t count);
+
 /* Brings the nodes that are fixed within a step up to the frame's epochs. */
 void bs_search_settle(bs_crossings *search);
+void bs_search_bound_states(bs_crossings *search, double from, double to);
+/* Bounds the states and the screened nodes. */
+void bs_search_bound(bs_crossings *search, double from, double to);
+/* After functions have been called, with the status that the frame's fault had before. */
+bs_status bs_search_finish_calls(const bs_crossings *search, bs_status before);
 /* Lists as candidates the watches that cannot be shown to keep their values from `from` to `to`. */
 void bs_search_screen(bs_crossings *search, double from, double to);
 /* Makes the ranges of a watch afresh. */
@@ -93,6 +101,7 @@ bs_interval bs_search_state_bounds(const bs_crossings *search, size_t state, dou
 double bs_search_state(const bs_crossings *search, size_t state, double time);
 
 void bs_local_gather(bs_crossings *search, uint32_t first_watch, uint32_t count);
+void bs_local_gather_nodes(bs_crossings *search, const bs_id *nodes, size_t count);
 /* Each fills one of the search's arrays, for the local program. */
 void bs_local_values(bs_crossings *search, double time);
 void bs_local_bounds(bs_crossings *search, const bs_ids *nodes, double from, double to);

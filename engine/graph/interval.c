@@ -27,6 +27,10 @@ static bs_interval monotone(unsigned op, bs_interval a) {
 
 /* For an operation that is monotone in each operand while the other is fixed. */
 static bs_interval by_corners(unsigned op, bs_interval a, bs_interval b) {
+    if (op == BS_MIN && !isunordered(a.low, b.low))
+        return (bs_interval){a.low < b.low ? a.low : b.low, a.high < b.high ? a.high : b.high};
+    if (op == BS_MAX && !isunordered(a.low, b.low))
+        return (bs_interval){a.low > b.low ? a.low : b.low, a.high > b.high ? a.high : b.high};
     return hull(between(bs_compute(op, a.low, b.low, 0), bs_compute(op, a.low, b.high, 0)),
                 between(bs_compute(op, a.high, b.low, 0), bs_compute(op, a.high, b.high, 0)));
 }

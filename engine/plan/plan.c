@@ -79,6 +79,7 @@ static void list_relations(planner *p) {
             add(p, plan->timed.items[k]);
     }
     plan->movable = take_list(p);
+    if (!p->failed && !bs_feature_plan_new(system, &plan->features)) p->failed = true;
     if (p->failed || plan->timed.count == system->relations.count) return;
     plan->crossings = bs_crossing_plan_new(system);
     if (!plan->crossings) p->failed = true;
@@ -336,6 +337,7 @@ static void free_plan(void *data) {
     for (size_t k = 0; k < plan->watcher_count; k++) bs_tape_free(plan->watchers[k].tape);
     for (size_t k = 0; k < plan->clock_count; k++) bs_tape_free(plan->clocks[k].tape);
     bs_crossing_plan_free(plan->crossings);
+    bs_feature_plan_free(plan->features);
     bs_arena_free(&plan->arena);
     free(plan);
 }

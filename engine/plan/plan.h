@@ -2,7 +2,7 @@
  * no run changes it. */
 #pragma once
 
-#include "engine/crossing/crossing.h"
+#include "engine/crossing/features.h"
 #include "engine/model/model.h"
 #include "engine/model/settings.h"
 #include "engine/tape/tape.h"
@@ -59,6 +59,7 @@ struct bs_plan {
     bs_tape *tapes[BS_PHASES];
     size_t root_counts[BS_PHASES];
     bs_crossing_plan *crossings; /* NULL if every relation is timed */
+    bs_feature_plan *features;   /* NULL if no derivative has an abrupt term */
     bs_reader columns;           /* its tape is BS_PHASE_COLUMNS */
     bs_reader *watchers; /* [objects], then the same with relations as they stand, if guarded */
     size_t watcher_count;

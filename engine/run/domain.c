@@ -70,11 +70,7 @@ bs_status bs_domain_doubt_crossing(bs_time_loop *loop, bs_crossing *found, bs_er
         !(middle - from > least_share * (run->settings.stop - run->settings.start)) ||
         !bs_is_earlier(from, middle) || !is_undefined_at(loop, found))
         return BS_OK;
-    BS_TRY(bs_span_go_to(loop, from, error));
-    if (from == loop->span.start)
-        memcpy(run->values.states, loop->span_states, loop->ode.problem.size * sizeof(double));
-    loop->ceiling = middle;
-    bs_loop_restart_here(loop);
+    BS_TRY(bs_withdraw(loop, (bs_step_ends){.end = middle, .pause = INFINITY}, error));
     *found = (bs_crossing){.time = from};
     return BS_OK;
 }

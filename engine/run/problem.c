@@ -179,6 +179,7 @@ void bs_problem_start(bs_run_problem *self) {
     self->problem.worst_state = BS_NONE;
     self->problem.method = NULL;
     self->problem.local_steps = false;
+    self->problem.fast.count = 0;
     bs_problem_blend_time(self, false);
 }
 

@@ -4,6 +4,7 @@
  * needs to know nothing else of them. */
 #pragma once
 
+#include "engine/crossing/features.h"
 #include "engine/linear/pattern.h"
 #include "engine/model/model.h"
 #include "engine/model/settings.h"
@@ -36,7 +37,9 @@ struct bs_problem {
     /* A solver sets this while its steps cost less than `states` does, which is then called only
      * for a row or an instant. Each polynomial must start exactly where the last one ended. */
     bool local_steps;
-    /* A solver with no error control sets this when it is created. The origin then stays at 0. */
+    bs_fast_set fast; /* it may also say which states the last of those steps was for */
+    /* A solver with no error control sets this when it is created. The origin then stays at 0,
+     * and no step is withdrawn for a feature. */
     bool has_fixed_steps;
 };
 

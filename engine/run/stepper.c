@@ -59,6 +59,17 @@ static bool can_gain_digits(const bs_time_loop *loop) {
            fabs(loop->now) > LEAST_GAIN * fabs(leftover(loop));
 }
 
+/* At a start, and whenever the frame's time has been set from outside, as by a rollback. */
+static void count_from_frame(bs_time_loop *loop) {
+    double time = loop->recorded = loop->run->frame.time;
+    bool is_whole = !loop->solver || loop->ode.problem.has_fixed_steps;
+    loop->span.origin = loop->ode.problem.origin = is_whole ? 0 : time;
+    loop->now = loop->span.start = loop->span.end = time - loop->span.origin;
+    loop->ceilings = (bs_step_ends){INFINITY, INFINITY};
+    loop->withdrawals = 0;
+    bs_problem_blend_time(&loop->ode, false);
+}
+
 /* Before a new span. */
 static inline bs_status move_origin(bs_time_loop *loop, bs_error *error) {
     if (loop->is_cramped && can_gain_digits(loop)) {
@@ -68,7 +79,8 @@ static inline bs_status move_origin(bs_time_loop *loop, bs_error *error) {
     loop->is_cramped = false;
     if (!loop->restarting || !loop->solver || loop->ode.problem.has_fixed_steps) return BS_OK;
     double time = loop->run->frame.time, offset = is_piling_up(loop) ? time : leftover(loop);
-    loop->ceiling -= loop->now - offset;
+    loop->ceilings.end = offset + (loop->ceilings.end - loop->now);
+    loop->ceilings.pause = offset + (loop->ceilings.pause - loop->now);
     loop->span.origin = loop->ode.problem.origin = is_piling_up(loop) ? 0 : time;
     loop->now = loop->span.start = loop->span.end = offset;
     return BS_OK;
@@ -89,7 +101,7 @@ static inline void judge_length(bs_time_loop *loop, double from, double reached)
 /* A transient that t cannot show is over within so many steps, or never. Such a step that meets an
  * undefined derivative counts as many, since it is most likely pressed against the end of a domain.
  */
-enum { MOST_IDLE_STEPS = 100000, BLOCKED_STEP = MOST_IDLE_STEPS / 10 };
+enum { MOST_IDLE_STEPS = 100000, BLOCKED_STEP = MOST_IDLE_STEPS / 10, STALLED_STEPS = 256 };
 
 /* Keeps the row at the time reached, which waited to see whether an event would join it. */
 static bs_status give_up(bs_time_loop *loop, bs_status status, bs_error *error) {
@@ -117,6 +129,13 @@ static bs_status step_solver(bs_time_loop *loop, double limit, double *reached, 
         bool idle = *reached < limit && *reached - from <= bs_time_slack(run->frame.time);
         size_t weight = loop->ode.bad_count == bad_count ? 1 : BLOCKED_STEP;
         loop->idle_steps = idle ? loop->idle_steps + weight : 0;
+        /* It may be following the roundings of a state, for another that is just setting off. */
+        if (idle && loop->idle_steps % STALLED_STEPS == 0) {
+            memcpy(run->values.states, loop->type->states(loop->solver),
+                   loop->ode.problem.size * sizeof(double));
+            loop->holding = BS_HOLDS_TIME;
+            bs_scales_relax(run);
+        }
         if (loop->idle_steps < MOST_IDLE_STEPS) return BS_OK;
         bs_fail(error, "its steps have become too short for time to show them");
         status = BS_RETRY;
@@ -156,8 +175,7 @@ static bs_status step(bs_time_loop *loop, double limit, bs_error *error) {
     bs_run *run = loop->run;
     double from = loop->now, longest = run->settings.max_step;
     if (limit - from > longest * overshoot) limit = from + longest;
-    if (loop->ceiling > from && loop->ceiling < limit) limit = loop->ceiling;
-    loop->ceiling = INFINITY;
+    if (bs_loop_ceiling(loop) < limit) limit = bs_loop_ceiling(loop);
     BS_TRY(keep_first_states(loop, error));
 
     double reached = limit;
@@ -167,6 +185,14 @@ static bs_status step(bs_time_loop *loop, double limit, bs_error *error) {
         return BS_OK;
     }
     if (status != BS_OK) return give_up(loop, status, error);
+    loop->span.start = from;
+    loop->span.end = reached;
+    loop->sampled = NULL;
+    if (loop->features && reached > from) {
+        BS_TRY(bs_withdraw_if_blind(loop, error));
+        if (loop->restarting) return BS_OK;
+    }
+
     double time = loop->span.origin + reached;
     if (loop->solver && bs_scales_are_due(&run->scales))
         bs_scales_follow(run, time, reached - from, loop->type->states(loop->solver),
@@ -176,9 +202,6 @@ static bs_status step(bs_time_loop *loop, double limit, bs_error *error) {
     if (reached < limit && bs_crawl_is_due(&loop->crawl))
         BS_TRY(bs_crawl_look(&loop->crawl, run, time, loop->type->states(loop->solver), error));
 
-    loop->span.start = from;
-    loop->span.end = reached;
-    loop->sampled = NULL;
     if (!loop->crossings || reached == from ||
         bs_crossings_load(loop->crossings, &loop->span) == BS_OK)
         return BS_OK;
@@ -221,7 +244,7 @@ static inline bs_status record(bs_time_loop *loop, double since, const bs_crossi
     if (found->count) BS_TRY(bs_span_go_to_crossing(loop, error));
     if (found->count) bs_doubt_examine(loop, found);
     if (found->count) note_crossing(loop, time);
-    run->frame.time = time;
+    run->frame.time = loop->recorded = time;
     for (size_t k = 0; k < found->count; k++) bs_instant_locate(run, found->relations[k]);
     if (!run->objects.created || time <= since) return BS_OK;
     return bs_objects_pass(run, since, time, wake, error);
@@ -291,6 +314,10 @@ static bs_status resume(void *self, unsigned changes, bool *restarted, bs_error 
     if (changes & BS_FEEDS_FRONTIER) BS_TRY(refresh_frontier(loop, restarted, error));
     loop->holding = BS_HOLDS_STATES;
     if (*restarted) bs_scales_restart(loop->run);
+    if (loop->run->frame.time != loop->recorded) {
+        count_from_frame(loop);
+        *restarted = true;
+    }
     if (*restarted) bs_loop_restart_here(loop);
     return BS_OK;
 }
@@ -304,10 +331,7 @@ static void narrow(void *self, uint32_t relation, double low, double high) {
 static bs_status start(void *self, bs_error *error) {
     bs_time_loop *loop = self;
     bs_run *run = loop->run;
-    loop->span.origin = !loop->solver || loop->ode.problem.has_fixed_steps ? 0 : run->frame.time;
-    loop->ode.problem.origin = loop->span.origin;
-    loop->now = loop->span.start = loop->span.end = run->frame.time - loop->span.origin;
-    loop->ceiling = INFINITY;
+    count_from_frame(loop);
     loop->blind_time = 0;
     bs_crawl_reset(&loop->crawl, run->frame.time);
     loop->idle_steps = loop->idle_crossings = 0;
@@ -317,6 +341,13 @@ static bs_status start(void *self, bs_error *error) {
     bs_problem_start(&loop->ode);
     if (loop->crossings)
         bs_crossings_start(loop->crossings, run->settings.rtol, run->settings.atol);
+    if (loop->features)
+        bs_features_start(
+            loop->features,
+            (bs_feature_tolerances){.absolute = run->values.atol,
+                                    .relative = run->settings.rtol,
+                                    .opaque = run->settings.atol,
+                                    .is_multistep = loop->type->family == BS_FAMILY_MULTISTEP});
     bool moved = false;
     BS_TRY(refresh_frontier(loop, &moved, error));
     if (!loop->solver) return BS_OK;
@@ -329,6 +360,7 @@ static void destroy(void *self) {
     bs_time_loop *loop = self;
     if (loop->solver) loop->type->destroy(loop->solver);
     if (loop->crossings) bs_crossings_free(loop->crossings);
+    bs_features_free(loop->features);
     bs_crawl_reset(&loop->crawl, 0);
     bs_problem_free(&loop->ode);
     free(loop->frontier);
@@ -339,7 +371,7 @@ static bool allocate(bs_time_loop *loop) {
     bs_run *run = loop->run;
     const bs_plan *plan = run->plan;
     size_t frontier = plan->root_counts[BS_PHASE_FRONTIER], sampled = 0;
-    size_t kept = plan->crossings ? run->system->states.count : 0;
+    size_t kept = plan->crossings || plan->features ? run->system->states.count : 0;
     for (size_t k = 0; k < plan->watcher_count; k++)
         if (plan->watchers[k].states.count > sampled) sampled = plan->watchers[k].states.count;
     loop->frontier = calloc(frontier + kept + sampled * (BS_MAX_DEGREE + 1) + 1, sizeof(double));
@@ -361,11 +393,15 @@ static bs_status create(const bs_solver_type *type, const bs_host *host, void **
     bs_status status = allocate(loop) ? BS_OK : bs_out_of_memory(error);
     if (status == BS_OK && run->system->states.count)
         status = type->create(type, &loop->ode.problem, &solver, error);
+    if (status == BS_OK) loop->solver = solver;
+    if (status == BS_OK && run->plan->features && !loop->ode.problem.has_fixed_steps) {
+        loop->features = bs_features_new(run->plan->features, &run->frame);
+        if (!loop->features) status = bs_out_of_memory(error);
+    }
     if (status != BS_OK) {
         destroy(loop);
         return status;
     }
-    loop->solver = solver;
     loop->span = (bs_span){.solver = solver, .polynomial = solver ? type->polynomial : NULL};
     *self = loop;
     return BS_OK;

@@ -1,6 +1,7 @@
 /* The engine's own driver, which steps a solver. Its files share this:
  *   stepper.c  the loop: step, locate, record, handle
  *   span.c     the solution over the last step
+ *   withdraw.c steps that have passed over a feature, and where the next ones must end
  *   domain.c   edges, where a derivative or a condition has no value
  *   contact.c  conditions that rest on their boundaries
  *
@@ -24,15 +25,18 @@ typedef struct bs_time_loop {
     const bs_solver_type *type;
     void *solver;            /* NULL if the model has no states */
     bs_crossings *crossings; /* NULL if no relation needs a search */
+    bs_features *features;   /* NULL if no step needs a review */
     double *frontier;        /* BS_PHASE_FRONTIER, as the solver knows it */
     bool restarting;         /* the next step begins from the frame */
-    bool is_cramped; /* the steps are too short for their offsets, so the origin must move */
-    double now;      /* the offset of the frame */
-    double ceiling;  /* for the next step, after one was withdrawn */
+    bool is_cramped;       /* the steps are too short for their offsets, so the origin must move */
+    double now;            /* the offset of the frame */
+    double recorded;       /* the frame's time, as the loop last left it */
+    bs_step_ends ceilings; /* steps end at these two, if they lie ahead */
+    unsigned withdrawals;  /* in a row */
 
     bs_span span;
     bs_holding holding;
-    double *span_states;     /* [states] at its start, if there are crossings */
+    double *span_states;     /* [states] at its start, if there are crossings or features */
     double from, located;    /* the stretch of it that led up to the latest crossing */
     double *coefficients;    /* the polynomials of the states that one object samples */
     const uint32_t *sampled; /* those states, or NULL */
@@ -85,6 +89,20 @@ static inline double bs_span_resolution(const bs_time_loop *loop, double time) {
 
 /* With the frame at a crossing: notes whether the solver's error alone may have made it. */
 void bs_doubt_examine(bs_time_loop *loop, const bs_crossing *found);
+
+/* ---- withdraw.c ---- */
+
+/* Takes back the span from loop->from on. The solver starts again there, and stops at `ceilings`.
+ */
+bs_status bs_withdraw(bs_time_loop *loop, bs_step_ends ceilings, bs_error *error);
+/* Reviews a new span, and withdraws it if it has passed over a feature. */
+bs_status bs_withdraw_if_blind(bs_time_loop *loop, bs_error *error);
+
+/* Where the next step must end at the latest. */
+static inline double bs_loop_ceiling(const bs_time_loop *loop) {
+    if (loop->ceilings.end > loop->now) return loop->ceilings.end;
+    return loop->ceilings.pause > loop->now ? loop->ceilings.pause : INFINITY;
+}
 
 /* ---- domain.c ---- */
 

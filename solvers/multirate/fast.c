@@ -176,6 +176,10 @@ static bs_status arrange(bs_fast *self, double time, const double *states, bs_er
         self->work += bs_fast_setup_cost(self, (double)self->count);
     }
     bs_part_follow(part, &slow->interpolant, slow->time, slow->end);
+    part->whole->fast = (bs_fast_set){.states = part->states,
+                                      .places = part->places,
+                                      .until = slow->end,
+                                      .generation = part->whole->fast.generation + 1};
     self->exposed_count = 0;
     for (size_t k = 0; k < self->count; k++) {
         own[k] = states[part->states[k]];

@@ -281,6 +281,7 @@ static bs_status step(void *solver, double limit, double *reached, bs_error *err
         self->refining = false;
         BS_TRY(restart(self, self->end, present, error));
     }
+    self->problem->fast.count = self->refining ? self->fast.count : 0;
     self->time = self->end;
     self->end = *reached;
     return BS_OK;
@@ -298,6 +299,11 @@ static bs_status interpolate(void *solver, double time, double *result) {
 static bs_status polynomial(void *solver, const uint32_t *indices, size_t count,
                             double *coefficients, unsigned *degree) {
     multirate *self = solver;
+    if (self->refining && indices == self->fast.part.states) {
+        bs_interpolant_all_coefficients(&self->fast.stepper->interpolant, coefficients);
+        *degree = self->fast.stepper->interpolant.degree;
+        return BS_OK;
+    }
     BS_TRY(bs_stepper_polynomial(self->slow, indices, count, coefficients, degree));
     if (!self->refining) return BS_OK;
     const bs_interpolant *fine = &self->fast.stepper->interpolant;

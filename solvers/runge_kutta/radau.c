@@ -465,8 +465,7 @@ static bs_solver_costs costs(const void *solver, const bs_problem *problem,
 static const char *tableau_for_tolerance(const bs_problem *problem) {
     static const double order_9_from = 3e-5, order_13_from = 3e-10, loosening_by_events = 300;
     const bs_system *system = &problem->model->system;
-    double tolerance =
-        problem->settings->rtol > 0 ? problem->settings->rtol : problem->settings->atol;
+    double tolerance = bs_relative_accuracy(problem->settings);
     if (system->triggers.count || system->relations.count) tolerance *= loosening_by_events;
     return tolerance > order_9_from ? "radau5" : tolerance > order_13_from ? "radau9" : "radau13";
 }

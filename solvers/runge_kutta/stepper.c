@@ -20,7 +20,7 @@ bs_stepper *bs_stepper_new(const bs_solver_type *type, const bs_method *method,
     self->fixed = self->options.control == BS_CONTROL_FIXED || !self->error_order;
     problem->has_fixed_steps |= self->fixed;
     self->storage = bs_vectors_new(OWN_VECTORS + shape.vectors, problem->size, &self->stride);
-    if (!self->storage || (!self->fixed && !bs_landmarks_new(problem, &self->landmarks))) {
+    if (!self->storage) {
         bs_stepper_free(self);
         return NULL;
     }
@@ -36,7 +36,6 @@ void bs_stepper_free(void *stepper) {
     bs_stepper *self = stepper;
     if (!self) return;
     if (self->method && self->method->release) self->method->release(self);
-    bs_landmarks_free(self->landmarks);
     free(self->storage);
     free(self);
 }
@@ -54,7 +53,6 @@ bs_status bs_stepper_start(void *stepper, double time, const double *states, bs_
     self->problem->statistics->solver = self->type->name;
     self->problem->statistics->linear_solver = "none";
     self->tolerance = bs_tolerance_of(self->problem);
-    bs_landmarks_forget(self->landmarks);
     if (self->method->forget) self->method->forget(self);
     BS_TRY(bs_stepper_restart(self, time, states, error));
     self->restart_step = INFINITY;
@@ -164,7 +162,6 @@ bs_status bs_stepper_prepare(bs_stepper *self, double limit) {
 
 double bs_stepper_aim(const bs_stepper *self, double limit) {
     static const double most_stretch = 1.01; /* to reach the limit; well within the rule's safety */
-    limit = bs_landmarks_limit(self->landmarks, self->problem->origin, self->time, limit);
     double left = limit - self->time, step = bs_larger(self->step, bs_least_step(self->time));
     if (most_stretch * step >= left) return limit;
     return self->time + bs_smaller(step, 0.5 * left); /* rather two even steps than a sliver */

@@ -7,7 +7,6 @@
 
 #include "solvers/stepping/control.h"
 #include "solvers/stepping/interpolant.h"
-#include "solvers/stepping/landmarks.h"
 #include "solvers/stepping/tolerance.h"
 
 typedef struct bs_stepper bs_stepper;
@@ -44,7 +43,6 @@ struct bs_stepper {
     bs_arrival arrival;
     bs_interpolant interpolant;
     bs_tolerance tolerance;
-    bs_landmarks *landmarks;
     bs_step_failure failure;
     bool out_of_memory;
 

@@ -5,31 +5,11 @@
 #include <float.h>
 #include <stdlib.h>
 
-bool bs_is_polynomial(const bs_graph *graph, const bs_node *node) {
-    enum { HIGHEST_POWER = 8 }; /* beyond it, a power is as steep as an exponential */
-    const bs_node *nodes = graph->nodes.items;
-    if (node->level != BS_LEVEL_CONTINUOUS || bs_has_trait(node->op, BS_IS_LEAF)) return true;
-    switch (node->op) {
-    case BS_NEGATE:
-    case BS_ADD:
-    case BS_SUBTRACT:
-    case BS_MULTIPLY:
-    case BS_SIN: /* whose slopes are bounded */
-    case BS_COS: return true;
-    case BS_DIVIDE: return nodes[node->b].level != BS_LEVEL_CONTINUOUS;
-    case BS_POWER:
-        return nodes[node->b].op == BS_OP_CONSTANT && bs_node_value(&nodes[node->b]) >= 1 &&
-               bs_node_value(&nodes[node->b]) <= HIGHEST_POWER;
-    case BS_OP_SELECT: return nodes[node->a].level != BS_LEVEL_CONTINUOUS;
-    default: return false;
-    }
-}
-
 static bool is_abrupt(const bs_model *model) {
     if (!model) return true;
     const bs_graph *graph = &model->system.graph;
     for (size_t k = 0; k < graph->nodes.count; k++)
-        if (!bs_is_polynomial(graph, &graph->nodes.items[k])) return true;
+        if (bs_is_abrupt(graph->nodes.items, &graph->nodes.items[k])) return true;
     return false;
 }
 

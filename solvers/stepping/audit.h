@@ -22,9 +22,6 @@ typedef struct bs_audit {
     double *rates, *moves, *moved;
 } bs_audit;
 
-/* Whether a node is as tame as a polynomial of low degree in its operands. */
-bool bs_is_polynomial(const bs_graph *graph, const bs_node *node);
-
 /* False if memory runs out; it must be freed even then. */
 bool bs_audit_init(bs_audit *audit, const bs_newton_matrix *matrix, bs_audit_solve *solve,
                    void *data);

@@ -68,16 +68,20 @@ void bs_interpolant_coefficients(const bs_interpolant *interpolant, const uint32
     }
 }
 
+void bs_interpolant_all_coefficients(const bs_interpolant *interpolant, double *coefficients) {
+    fill_run(interpolant, 0, interpolant->size, coefficients, interpolant->size);
+}
+
 /* A Taylor shift by repeated use of Horner's rule, and then a scaling of the powers. */
 void bs_polynomials_rescale(double *coefficients, size_t count, unsigned degree, double offset,
                             double factor) {
     for (size_t done = 0; done < degree; done++)
         for (size_t k = degree; k-- > done;)
-            for (size_t i = 0; i < count; i++)
-                coefficients[k * count + i] += offset * coefficients[(k + 1) * count + i];
+            BS_EACH(i, count)
+            coefficients[k * count + i] += offset * coefficients[(k + 1) * count + i];
     double power = 1;
     for (size_t k = 1; k <= degree; k++) {
         power *= factor;
-        for (size_t i = 0; i < count; i++) coefficients[k * count + i] *= power;
+        BS_EACH(i, count) coefficients[k * count + i] *= power;
     }
 }

@@ -19,3 +19,10 @@ void bs_tolerance_weights(const bs_tolerance *tolerance, const double *before, c
                           double *weights);
 /* The index of the first value that is not finite, else of the largest. `weights` may be NULL. */
 uint32_t bs_worst_index(const double *errors, const double *weights, size_t size);
+
+/* How many digits are asked for, for choosing among methods. A given `atol` has units and says
+ * nothing of that, so with no `rtol` beside it, many are assumed. */
+static inline double bs_relative_accuracy(const bs_settings *settings) {
+    static const double assumed = 1e-9;
+    return settings->rtol > 0 ? settings->rtol : assumed;
+}

@@ -421,7 +421,7 @@ static bs_solver_costs dopri8_costs(const void *solver, const bs_problem *proble
     static const double typical_stages = 14;                         /* 13, and some for rows */
     static const double usual_tolerance = 1e-6, usual_reach = 3.5, gain_power = 0.075;
     double stage = derivative_cost + stage_overhead + stage_per_state * (double)problem->size;
-    double tolerance = bs_larger(problem->settings->rtol, problem->settings->atol);
+    double tolerance = bs_relative_accuracy(problem->settings);
     return (bs_solver_costs){.evaluation = stage,
                              .typical_step = typical_stages * stage,
                              .reach = usual_reach * pow(usual_tolerance / tolerance, gain_power)};

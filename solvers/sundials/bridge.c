@@ -61,12 +61,17 @@ bs_status bs_bridge_audit(bs_bridge *self, double time, const double *weights) {
 int bs_bridge_linear_system(bs_bridge *self, double time, N_Vector states, N_Vector rates,
                             bool may_reuse, int *evaluated, double gamma) {
     static const double same_gamma = 1e-6; /* a change this small does not slow the iteration */
+    /* A Jacobian from within a fast transient can be so much too large for the long steps after it
+     * that the iteration seems to converge at once, wherever it is. */
+    static const double outgrown = 1e3;
     *evaluated =
-        self->gamma == 0 || self->is_stale || !(may_reuse || self->restarted) ||
+        self->gamma == 0 || fabs(gamma) > outgrown * self->fresh_gamma || self->is_stale ||
+        !(may_reuse || self->restarted) ||
         (self->restarted && bs_newton_matrix_disturbs_rest(&self->matrix, bs_vector_data(rates)));
     self->restarted = self->is_stale = false;
     if (*evaluated) {
         self->gamma = 0;
+        self->fresh_gamma = fabs(gamma);
         bs_status status = bs_newton_matrix_update(&self->matrix, bs_smaller(time, self->limit),
                                                    bs_vector_data(states));
         if (status != BS_OK) return bs_bridge_code(self, status);

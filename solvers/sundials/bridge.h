@@ -14,12 +14,13 @@ typedef struct bs_bridge {
     bs_newton_matrix matrix;   /* zeroed without bs_bridge_add_newton */
     bs_sundials_linear linear; /* likewise, unless the integrator brings a matrix of its own */
     bs_audit audit;            /* likewise */
-    double gamma;    /* of the matrix I - gamma * Jacobian; 0 while there is no Jacobian */
-    double limit;    /* of the step at work */
-    bool failed;     /* for a reason that the engine knows */
-    bool not_finite; /* the last derivative */
-    bool is_stale;   /* the Jacobian has failed an audit */
-    bool restarted;  /* the next request for a Jacobian is not a sign of trouble */
+    double gamma;       /* of the matrix I - gamma * Jacobian; 0 while there is no Jacobian */
+    double limit;       /* of the step at work */
+    bool failed;        /* for a reason that the engine knows */
+    bool not_finite;    /* the last derivative */
+    double fresh_gamma; /* when the Jacobian was evaluated */
+    bool is_stale;      /* the Jacobian has failed an audit */
+    bool restarted;     /* the next request for a Jacobian is not a sign of trouble */
 } bs_bridge;
 
 /* Each returns false if memory runs out; it must be freed even then. `size` is that of `states`. */

@@ -165,7 +165,7 @@ static int take_step(cvode *self, double limit) {
 static bs_status step(void *solver, double limit, double *reached, bs_error *error) {
     cvode *self = solver;
     bs_multistep *base = &self->base;
-    limit = bs_multistep_open_step(base, limit);
+    bs_multistep_open_step(base, limit);
     for (int idle = 0; !base->held && base->anchor <= base->time; idle++) {
         int flag = take_step(self, limit);
         if (flag < 0 || idle == BS_MOST_IDLE_STEPS)

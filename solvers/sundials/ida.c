@@ -21,11 +21,17 @@ static const double unrest_fading = 0.3, trouble_fading = 0.25;
 static const bs_multistep_library library = {IDAGetDky,    IDAGetLastOrder, IDAGetEstLocalErrors,
                                              IDA_MEM_FAIL, IDA_ERR_FAIL,    IDA_TOO_MUCH_ACC};
 
+typedef struct unknown_scale {
+    double peak;
+    bool is_grown;
+} unknown_scale;
+
 typedef struct ida {
     bs_multistep base;
     bs_problem *problem;
     bs_residual_form form;
     N_Vector y, rates, scratch_rates; /* the first is the bridge's */
+    unknown_scale *scales;            /* by variable */
     double first_step;
     bool launched;              /* IDA has been given consistent values since the restart */
     int hops;                   /* since the last step of any length */
@@ -70,19 +76,33 @@ static int jacobian(double time, double shift, N_Vector y, N_Vector rates, N_Vec
     return bs_bridge_code(bridge, status);
 }
 
+/* An unknown's absolute tolerance is a share of the largest size that it has had, whatever its
+ * unit. One that is still growing from 0 has no size yet, and is controlled only through the states
+ * that it drives. */
 static int weigh(N_Vector y, N_Vector result, void *data) {
-    /* The unknowns have no floors, so a tolerance of 0 gets a stand-in. */
-    static const double stand_in_share = 1e-3, tightest = 1e-13;
+    static const double share_of_rtol = 1e-2, tightest = 1e-13, unweighed = 1e-150;
     ida *self = data;
     const double *values = bs_vector_data(y);
     double *weights = bs_vector_data(result);
     bs_multistep_weigh(&self->base, values, weights);
-    const bs_settings *settings = self->problem->settings;
-    double absolute = settings->atol > 0 ? settings->atol : stand_in_share * settings->rtol;
-    double relative = fmax(settings->rtol, tightest);
-    for (size_t k = self->problem->size; k < self->form.size; k++)
-        weights[k] = 1 / (absolute + relative * fabs(values[k]));
+    double relative = fmax(bs_relative_accuracy(self->problem->settings), tightest);
+    for (size_t k = self->problem->size; k < self->form.size; k++) {
+        const unknown_scale *scale = &self->scales[k];
+        double tolerance = relative * (share_of_rtol * scale->peak + fabs(values[k]));
+        weights[k] = scale->is_grown && tolerance > unweighed ? 1 / tolerance : unweighed;
+    }
     return 0;
+}
+
+/* `is_launch`: a size that an unknown has at a launch is its own. */
+static void follow_scales(ida *self, bool is_launch) {
+    const double *values = bs_vector_data(self->y);
+    for (size_t k = self->problem->size; k < self->form.size; k++) {
+        unknown_scale *scale = &self->scales[k];
+        double size = fabs(values[k]);
+        scale->is_grown |= is_launch ? size > 0 : size < scale->peak;
+        scale->peak = bs_larger(size, scale->peak);
+    }
 }
 
 static void release(ida *self) {
@@ -91,6 +111,7 @@ static void release(ida *self) {
     if (self->scratch_rates) N_VDestroy(self->scratch_rates);
     bs_multistep_free(&self->base);
     bs_residual_form_free(&self->form);
+    free(self->scales);
 }
 
 static void destroy(void *solver) {
@@ -108,7 +129,8 @@ static bool allocate(ida *self, bs_lu_method method, bool keeps_loops) {
     self->rates = N_VClone(self->y);
     self->scratch_rates = N_VClone(self->y);
     base->memory = IDACreate(bridge->context);
-    return base->memory && !bs_vector_ran_out(self->y) &&
+    self->scales = calloc(self->form.size, sizeof *self->scales);
+    return base->memory && self->scales && !bs_vector_ran_out(self->y) &&
            bs_sundials_linear_init(&bridge->linear, &self->form.pattern, self->form.values, method,
                                    self->problem->statistics, bridge->context);
 }
@@ -171,6 +193,7 @@ static bs_status restart(void *solver, double time, const double *states, bs_err
 static bs_status begin(ida *self, double time, const double *states, bs_error *error) {
     bs_multistep_start(&self->base, bs_ida_solver.name);
     self->trouble = self->unrest = 0;
+    memset(self->scales, 0, self->form.size * sizeof *self->scales);
     return restart(self, time, states, error);
 }
 
@@ -208,6 +231,7 @@ static int launch(ida *self) {
     bs_multistep *base = &self->base;
     bs_status status = bs_residual_form_complete(&self->form, base->anchor, bs_vector_data(self->y),
                                                  bs_vector_data(self->rates));
+    if (status == BS_OK) follow_scales(self, true);
     if (status == BS_OK) status = estimate_rates(self);
     base->bridge.not_finite = status == BS_RETRY;
     if (bs_bridge_code(&base->bridge, status)) return IDA_RES_FAIL;
@@ -306,7 +330,7 @@ static bs_status step(void *solver, double limit, double *reached, bs_error *err
     static const double real_step = 1e6; /* in least steps: far longer than any hop */
     ida *self = solver;
     bs_multistep *base = &self->base;
-    limit = bs_multistep_open_step(base, limit);
+    bs_multistep_open_step(base, limit);
     *reached = base->end = limit;
     if (base->held) return BS_OK;
     if (self->form.open.count && (self->hops == MOST_HOPS || self->trouble > MOST_TROUBLE) &&
@@ -324,6 +348,7 @@ static bs_status step(void *solver, double limit, double *reached, bs_error *err
     if (base->anchor - base->time > real_step * bs_least_step(self->problem->origin + base->anchor))
         self->hops = 0;
     *reached = base->end = base->anchor;
+    follow_scales(self, false);
     bs_residual_form_suggest(&self->form, bs_vector_data(self->y), bs_vector_data(self->rates));
     return BS_OK;
 }

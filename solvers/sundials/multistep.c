@@ -13,11 +13,10 @@ typedef struct selection {
 
 static int combine_selected(int count, double *weights, N_Vector *terms, N_Vector z) {
     const selection *self = z->content;
-    for (size_t i = 0; i < self->count; i++) {
-        double value = 0;
-        for (int j = 0; j < count; j++)
-            value += weights[j] * bs_vector_data(terms[j])[self->indices[i]];
-        self->values[i] = value;
+    memset(self->values, 0, self->count * sizeof *self->values);
+    for (int j = 0; j < count; j++) {
+        const double *term = bs_vector_data(terms[j]), weight = weights[j];
+        for (size_t i = 0; i < self->count; i++) self->values[i] += weight * term[self->indices[i]];
     }
     return 0;
 }
@@ -38,19 +37,17 @@ bool bs_multistep_init(bs_multistep *self, const bs_multistep_library *library, 
     if (!self->selection) return false;
     self->selection->ops->nvlinearcombination = combine_selected;
     self->selection->ops->nvscale = scale_selected;
-    return !bs_vector_ran_out(self->bridge.states) && bs_landmarks_new(problem, &self->landmarks);
+    return !bs_vector_ran_out(self->bridge.states);
 }
 
 void bs_multistep_free(bs_multistep *self) {
     if (self->scratch) N_VDestroy(self->scratch);
     if (self->selection) N_VFreeEmpty(self->selection);
     bs_bridge_free(&self->bridge);
-    bs_landmarks_free(self->landmarks);
 }
 
 void bs_multistep_start(bs_multistep *self, const char *name) {
     bs_bridge_start(&self->bridge, name);
-    bs_landmarks_forget(self->landmarks);
     self->tolerance = bs_tolerance_of(self->bridge.problem);
 }
 

@@ -6,7 +6,6 @@
 #pragma once
 
 #include "solvers/stepping/control.h"
-#include "solvers/stepping/landmarks.h"
 #include "solvers/stepping/tolerance.h"
 #include "solvers/sundials/bridge.h"
 
@@ -30,7 +29,6 @@ typedef struct bs_multistep {
     const bs_multistep_library *library;
     void *memory; /* the integrator's, which its solver makes and frees */
     bs_tolerance tolerance;
-    bs_landmarks *landmarks;
     N_Vector scratch, selection;
     double time, end; /* of the last step */
     double anchor;    /* where the integrator stands, which is `end` but for roundings */
@@ -46,16 +44,13 @@ void bs_multistep_free(bs_multistep *self);
 void bs_multistep_start(bs_multistep *self, const char *name);
 void bs_multistep_restart(bs_multistep *self, double time, const double *states);
 
-/* Begins a step, and returns where it must end at the latest. */
-static inline double bs_multistep_open_step(bs_multistep *self, double limit) {
+static inline void bs_multistep_open_step(bs_multistep *self, double limit) {
     enum {
         SHORTEST_STEP = 4
     }; /* in least steps; the libraries refuse a stop time that is nearer */
     self->time = self->end;
-    self->bridge.limit = limit =
-        bs_landmarks_limit(self->landmarks, self->bridge.problem->origin, self->time, limit);
+    self->bridge.limit = limit;
     self->held = limit - self->anchor < SHORTEST_STEP * bs_least_step(limit);
-    return limit;
 }
 
 /* The states' error weights, as the integrator asks for them before each step. */

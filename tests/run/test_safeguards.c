@@ -22,7 +22,7 @@ static bs_status idle_start(void *self, double time, const double *states, bs_er
 
 static bs_status idle_step(void *self, double limit, double *reached, bs_error *error) {
     assert_true(++calls < PATIENCE);
-    *reached = nextafter(((bs_problem *)self)->frame->time, INFINITY);
+    *reached = (double)calls * DBL_EPSILON;
     return BS_OK;
 }
 

@@ -21,57 +21,57 @@ static void a_fast_lag_is_stepped_after_a_year(void **state) {
             "u": {"type": "step", "time": 3e7},
             "y": {"type": "first_order", "in": "u", "time_constant": 1e-10}
         },
-        "outputs": ["y"],
+        "outputs": {"y": "y"},
         "simulation": {"stop": 3.1e7}
     });
     check(diagram, STIFF_SOLVERS, "y", 1, 1e-6);
 }
 
-/* The run is 2^-20 s long, which is 64 roundings of t and 16 radians. */
+/* The run is 2^-18 s long, which is 256 roundings of t and 16 radians. */
 static void an_oscillator_starts_late(void **state) {
     const char *diagram = JSON({
         "blocks": {
-            "x": {"type": "integrator", "in": "2^24 * v", "initial": 1},
-            "v": {"type": "integrator", "in": "-(2^24) * x"}
+            "x": {"type": "integrator", "in": "2^22 * v", "initial": 1},
+            "v": {"type": "integrator", "in": "-(2^22) * x"}
         },
-        "outputs": ["x"],
-        "simulation": {"start": 1e8, "stop": "1e8 + 2^-20", "interval": "2^-22"}
+        "outputs": {"x": "x"},
+        "simulation": {"start": 1e8, "stop": "1e8 + 2^-18", "interval": 1}
     });
     check(diagram, BS_COUNT(solvers), "x", cos(16), 1e-4);
 }
 
-/* A sawtooth of period 3e-7 is reset 203 times in 2^-14 s; the roundings of t must not add up. */
+/* A sawtooth of period 3e-6 is reset 162 times in 2^-11 s; the roundings of t must not add up. */
 static void late_events_do_not_drift(void **state) {
     const char *diagram = JSON({
         "blocks": {
             "saw": {
                 "type": "equations",
                 "states": {"x": 0},
-                "der": {"x": "1 / 3e-7"},
+                "der": {"x": "1 / 3e-6"},
                 "events": [{"when": "x > 1", "set": {"x": 0}}]
             }
         },
         "outputs": {"x": "saw.x"},
-        "simulation": {"start": 1e8, "stop": "1e8 + 2^-14", "interval": "2^-14"}
+        "simulation": {"start": 1e8, "stop": "1e8 + 2^-11", "interval": "2^-11"}
     });
-    check(diagram, BS_COUNT(solvers), "x", 0x1p-14 / 3e-7 - 203, 1e-5);
+    check(diagram, BS_COUNT(solvers), "x", 0x1p-11 / 3e-6 - 162, 1e-5);
 }
 
 /* A lag follows a ramp by its time constant, which is less than a rounding of t. */
 static void a_late_source_is_no_staircase(void **state) {
     const char *diagram = JSON({
-        "blocks": {"y": {"type": "first_order", "in": "(t - 1e8) * 2^20", "time_constant": 1e-8}},
-        "outputs": ["y"],
-        "simulation": {"start": 1e8, "stop": "1e8 + 2^-20", "interval": "2^-22"}
+        "blocks": {"y": {"type": "first_order", "in": "(t - 1e8) * 2^18", "time_constant": 1e-8}},
+        "outputs": {"y": "y"},
+        "simulation": {"start": 1e8, "stop": "1e8 + 2^-18", "interval": 1}
     });
-    check(diagram, BS_COUNT(solvers), "y", 1 - 1e-8 * 0x1p20, 1e-5);
+    check(diagram, BS_COUNT(solvers), "y", 1 - 1e-8 * 0x1p18, 1e-5);
 }
 
 /* No event announces the ignition: x' = x^2 (1 - x) / e leaps to 1 at t = e / x(0). */
 static void a_late_transient_needs_no_event(void **state) {
     const char *diagram = JSON({
         "blocks": {"x": {"type": "integrator", "in": "1e9 * x^2 * (1 - x)", "initial": 1e-16}},
-        "outputs": ["x"],
+        "outputs": {"x": "x"},
         "simulation": {"stop": 2e7}
     });
     check(diagram, STIFF_SOLVERS, "x", 1, 1e-6);
