@@ -41,6 +41,9 @@ static void operate(const bs_program *program, bs_id id, double *values, double 
         bs_break_distance(node->op, NULL, a, b) < errors[node->a])
         error = fmax(fabs(bs_compute(node->op, a + errors[node->a], b, 0) - y),
                      fabs(bs_compute(node->op, a - errors[node->a], b, 0) - y));
+    /* Within its error of a corner, either operand may be the one that is passed on. */
+    if (bs_has_trait(node->op, BS_IS_EXTREME) && fabs(a - b) <= errors[node->a] + errors[node->b])
+        error = fmax(errors[node->a], errors[node->b]);
     errors[id] = error;
 }
 

@@ -450,11 +450,10 @@ bool bs_scales_relax(bs_run *run) {
             any = true;
         }
     }
-    if (!any) return false;
     review_noise(run, run->frame.time, states);
-    scales->promise_time = INFINITY;
+    if (any) scales->promise_time = INFINITY;
     for (size_t k = 0; k < run->system->states.count; k++) take_in(run, k, states[k]);
-    return true;
+    return any;
 }
 
 void bs_scales_judge(bs_run *run) {

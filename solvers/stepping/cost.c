@@ -24,6 +24,8 @@ double bs_derivative_cost(const bs_problem *problem) {
 }
 
 static const double least_patience = 2;
+/* However many trials have failed, stiffness that lasts must be tried again soon enough. */
+static const double most_patience = 128;
 
 bs_judge bs_judge_make(void) { return (bs_judge){.patience = least_patience}; }
 
@@ -38,6 +40,7 @@ bool bs_judge_trial(bs_judge *judge, double spent, double other, double switchin
     judge->gain += other - spent;
     judge->loss = fmax(judge->loss + spent - other, 0);
     if (judge->loss <= switching) return false;
-    *judge = (bs_judge){.patience = judge->gain > 0 ? least_patience : 4 * judge->patience};
+    *judge = (bs_judge){.patience = judge->gain > 0 ? least_patience
+                                                    : fmin(4 * judge->patience, most_patience)};
     return true;
 }
