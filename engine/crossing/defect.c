@@ -229,11 +229,13 @@ static bs_step_ends judge(const look *self, double reached) {
     double room = self->features->tolerances.is_multistep ? multistep_corner_room : corner_room;
     /* The step from one corner to the next might again sample nothing in between. */
     if (self->corner < INFINITY && self->worst > room)
-        return (bs_step_ends){self->corner, (self->corner + self->next_corner) / 2};
-    if (self->worst > smooth_room) return (bs_step_ends){fmin(self->excess.high, latest), INFINITY};
+        return (bs_step_ends){.end = self->corner, .pause = (self->corner + self->next_corner) / 2};
+    if (self->worst > smooth_room)
+        return (bs_step_ends){.end = fmin(self->excess.high, latest), .pause = INFINITY};
     if (self->has_soared && self->has_divisor_turned && self->steep > start)
-        return (bs_step_ends){self->steep, INFINITY};
-    return (bs_step_ends){reached < self->search->end ? reached : INFINITY, INFINITY};
+        return (bs_step_ends){.end = self->steep, .pause = INFINITY};
+    return (bs_step_ends){.end = reached < self->search->end ? reached : INFINITY,
+                          .pause = INFINITY};
 }
 
 bs_status bs_features_examine(bs_features *features, uint32_t rate, bs_step_ends *verdict) {

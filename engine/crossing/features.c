@@ -2,6 +2,7 @@
 #include "engine/crossing/polynomial.h"
 #include "engine/crossing/review.h"
 #include "engine/support/error.h"
+#include "engine/support/time.h"
 
 static bool allocate(bs_features *self) {
     const bs_feature_plan *plan = self->plan;
@@ -146,6 +147,23 @@ static bs_status screen_suspects(bs_features *self, const bs_fast_set *fast) {
     return BS_OK;
 }
 
+/* Whether a step of a few roundings of t divides by a function of t alone that reaches 0. */
+static bool is_at_pole(bs_features *self, bs_id term) {
+    static const double roundings = 16;
+    bs_crossings *search = self->search;
+    const bs_node *node = &search->plan->program.nodes[term];
+    if (search->end - search->start > roundings * bs_time_slack(search->origin + search->end) ||
+        !bs_has_trait(node->op, BS_IS_QUOTIENT) || !bs_interval_holds(search->bounds[node->b], 0) ||
+        bs_interval_holds(search->bounds[node->a], 0))
+        return false;
+    forget_reached(self);
+    add_reached(self, term);
+    bs_local_gather_nodes(search, &node->b, 1);
+    for (size_t k = 0; k < search->local.count; k++)
+        if (search->local.items[k] < search->plan->state_count) return false;
+    return reach_readers(self);
+}
+
 /* ---- Waves that go into opaque functions ---- */
 
 /* Nothing bounds such a function, which may well be a diode's loop that conducts only at the
@@ -184,7 +202,9 @@ static bs_status review(bs_features *self, const bs_fast_set *fast, bs_step_ends
     bs_search_settle(self->search);
     if (self->plan->terms.count > FEW_TERMS) BS_TRY(screen_suspects(self, fast));
     else if (self->plan->terms.count) BS_TRY(screen_all(self));
-    if (self->rough.count) {
+    for (size_t k = 0; k < self->rough.count; k++)
+        verdict->is_at_pole |= is_at_pole(self, self->rough.items[k]);
+    if (self->rough.count && !verdict->is_at_pole) {
         forget_reached(self);
         for (size_t k = 0; k < self->rough.count; k++)
             if (!is_in_sight(self, self->rough.items[k])) add_reached(self, self->rough.items[k]);
@@ -209,7 +229,7 @@ bs_status bs_features_review(bs_features *features, const bs_span *span, const b
     search->start = span->start;
     search->end = span->end;
     search->origin = span->origin;
-    *verdict = (bs_step_ends){INFINITY, INFINITY};
+    *verdict = (bs_step_ends){.end = INFINITY, .pause = INFINITY};
     bs_status status = review(features, fast, verdict);
     features->span = NULL;
     return status == BS_OK ? bs_search_finish_calls(search, before) : status;

@@ -42,8 +42,10 @@ typedef struct bs_fast_set {
 
 /* Times in the span's terms, which are INFINITY where there is none. */
 typedef struct bs_step_ends {
-    double end;   /* the step must be withdrawn, and taken again up to here */
-    double pause; /* the one after that, or after a step that stands, should end here */
+    double end;      /* the step must be withdrawn, and taken again up to here */
+    double pause;    /* the one after that, or after a step that stands, should end here */
+    bool is_at_pole; /* one that lies within the rounding of t, so that no step can be short enough
+                      */
 } bs_step_ends;
 
 /* After each step. Fails as the solver's polynomial does, or a function with the frame's fault. */

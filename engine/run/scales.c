@@ -182,7 +182,7 @@ static bs_frame frame_ahead(bs_run *run, double time, const double *states) {
 
 /* What drives them may itself be growing from 0, so this is done again at ten times their age. */
 static void reckon_promises(bs_run *run, double time, const double *states) {
-    static const double older = 10;
+    static const double older = 10, most_ahead = 1e3;
     bs_scales *scales = &run->scales;
     size_t count = run->system->states.count;
     double *sizes = scales->scratch, *rates = sizes + count;
@@ -199,7 +199,11 @@ static void reckon_promises(bs_run *run, double time, const double *states) {
     bs_find_promised_sizes(run, &frame, rates, sizes);
     for (size_t k = 0; k < count; k++) {
         if (!is_young(run, k) || !(sizes[k] > 0)) continue;
-        scales->promises[k] = promise_share * sizes[k];
+        /* The slopes within a narrow bump promise far more than it will give. */
+        double most = scales->promises[k] > 0 && scales->peaks[k] != 0
+                          ? bs_larger(scales->promises[k], most_ahead * fabs(scales->peaks[k]))
+                          : INFINITY;
+        scales->promises[k] = bs_smaller(promise_share * sizes[k], most);
         take_in(run, k, states[k]);
     }
 }

@@ -65,7 +65,7 @@ static void count_from_frame(bs_time_loop *loop) {
     bool is_whole = !loop->solver || loop->ode.problem.has_fixed_steps;
     loop->span.origin = loop->ode.problem.origin = is_whole ? 0 : time;
     loop->now = loop->span.start = loop->span.end = time - loop->span.origin;
-    loop->ceilings = (bs_step_ends){INFINITY, INFINITY};
+    loop->ceilings = (bs_step_ends){.end = INFINITY, .pause = INFINITY};
     loop->withdrawals = 0;
     bs_problem_blend_time(&loop->ode, false);
 }

@@ -25,6 +25,8 @@ bs_status bs_withdraw_if_blind(bs_time_loop *loop, bs_error *error) {
         if (run->values.fault.status == BS_FAILED) return bs_run_report_fault(run, error);
         return bs_problem_give_up(&loop->ode, "it cannot interpolate its step", error);
     }
+    if (verdict.is_at_pole)
+        return bs_problem_give_up(&loop->ode, "a derivative has a pole here", error);
     double start = loop->span.start, middle = start + (loop->span.end - start) / 2;
     if (verdict.end == INFINITY || loop->withdrawals == MOST_WITHDRAWALS ||
         !bs_is_earlier(start, fmin(verdict.end, middle))) {

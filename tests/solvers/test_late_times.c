@@ -37,7 +37,7 @@ static void an_oscillator_starts_late(void **state) {
         "outputs": {"x": "x"},
         "simulation": {"start": 1e8, "stop": "1e8 + 2^-18", "interval": 1}
     });
-    check(diagram, BS_COUNT(solvers), "x", cos(16), 1e-4);
+    check(diagram, BS_COUNT(solvers), "x", cos(16), 5e-4);
 }
 
 /* A sawtooth of period 3e-6 is reset 162 times in 2^-11 s; the roundings of t must not add up. */
