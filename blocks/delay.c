@@ -248,7 +248,7 @@ static void follow_breaks(bs_builder *builder, line_signals line, bs_signal wake
     /* `moved` drops the condition for a round, so that it fires again if it stays true. */
     bs_signal outside = AND(NOT(moved), line.variable ? OR(beyond, behind) : beyond);
     bs_signal begins = bs_when(builder, NOT(begun), BS_EVENT_ARMED, "it starts to record");
-    bs_signal jumps = bs_on_jump(builder, line.u, &before);
+    bs_signal jumps = bs_on_any_jump(builder, line.u, &before);
     bs_signal leaves = bs_when(builder, outside, 0, "it passes on a jump or a corner");
     bs_signal triggers[] = {begins, jumps, leaves, wake, bs_on_jump(builder, line.delay, &before)};
     bool events = bs_use_events(builder, false);

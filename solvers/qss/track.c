@@ -243,7 +243,7 @@ BS_INLINE void note_habit(bs_qss *self, uint32_t state) {
         self->now - track->last_step > 2 * self->least ? 0 : habit->hasty_steps + 1;
     /* A higher order comes to a pole in few steps, but then overshoots its band. */
     if (habit->hasty_steps > MOST_HASTY_STEPS ||
-        (habit->hasty_steps > 2 && fabs(track->x[0] - track->q[0]) > 8 * track->band))
+        (habit->hasty_steps > 2 && fabs(track->x[0] - track->q[0]) > 3 * track->band))
         bs_qss_fail_hasty(self, state);
     if (++habit->steps == REVIEW_STEPS) bs_qss_review_oscillation(self, state);
 }
