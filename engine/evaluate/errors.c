@@ -89,6 +89,13 @@ static void call(const bs_program *program, const bs_frame *frame, const bs_allo
     }
 }
 
+/* Steps that are short enough to feel the rounding of t see it blended away, so the time since some
+ * instant is as exact as its own size allows. */
+static bool is_time_since(const bs_program *program, const bs_node *node) {
+    return node->op == BS_SUBTRACT && program->nodes[node->a].op == BS_OP_TIME &&
+           program->nodes[node->b].level < BS_LEVEL_CONTINUOUS;
+}
+
 void bs_program_evaluate_within(const bs_program *program, const bs_frame *frame,
                                 const bs_allowance *allowance, double *values, double *errors) {
     for (bs_id id = 0; id < program->node_count; id++) {
@@ -100,6 +107,8 @@ void bs_program_evaluate_within(const bs_program *program, const bs_frame *frame
             call(program, frame, allowance, id, values, errors);
         } else if (node->op != BS_OP_RESULT) {
             operate(program, id, values, errors);
+            if (allowance->factor == 0 && is_time_since(program, node))
+                errors[id] = DBL_EPSILON * fabs(values[id]);
         }
     }
 }

@@ -162,9 +162,11 @@ static bs_status keep_first_states(bs_time_loop *loop, bs_error *error) {
 /* For a solver that has given up: whether it should try again, with finer time or, as the last
  * resort, with looser tolerances for states that are only just setting off. */
 static bool can_try_again(bs_time_loop *loop) {
-    if (loop->idle_steps < MOST_IDLE_STEPS && can_gain_digits(loop)) {
+    bs_problem *problem = &loop->ode.problem;
+    if (loop->idle_steps < MOST_IDLE_STEPS && !problem->has_fixed_steps) {
+        bool was_blending = problem->blends_time;
         bs_problem_blend_time(&loop->ode, true);
-        return true;
+        if (problem->blends_time != was_blending || can_gain_digits(loop)) return true;
     }
     return bs_scales_relax(loop->run);
 }
