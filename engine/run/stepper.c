@@ -67,7 +67,7 @@ static void count_from_frame(bs_time_loop *loop) {
     loop->now = loop->span.start = loop->span.end = time - loop->span.origin;
     loop->ceilings = (bs_step_ends){.end = INFINITY, .pause = INFINITY};
     loop->withdrawals = 0;
-    bs_problem_blend_time(&loop->ode, false);
+    bs_problem_blend_time(&loop->ode, loop->span.origin != 0); /* until a step proves long */
 }
 
 /* Before a new span. */
@@ -333,7 +333,6 @@ static void narrow(void *self, uint32_t relation, double low, double high) {
 static bs_status start(void *self, bs_error *error) {
     bs_time_loop *loop = self;
     bs_run *run = loop->run;
-    count_from_frame(loop);
     loop->blind_time = 0;
     bs_crawl_reset(&loop->crawl, run->frame.time);
     loop->idle_steps = loop->idle_crossings = 0;
@@ -341,6 +340,7 @@ static bs_status start(void *self, bs_error *error) {
     loop->restarting = loop->is_cramped = false;
     loop->holding = BS_HOLDS_STATES;
     bs_problem_start(&loop->ode);
+    count_from_frame(loop);
     if (loop->crossings)
         bs_crossings_start(loop->crossings, run->settings.rtol, run->settings.atol);
     if (loop->features)
