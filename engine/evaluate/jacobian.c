@@ -16,8 +16,10 @@ typedef struct call {
 } call;
 
 struct bs_jacobian {
+    bs_arena arena;
     const bs_program *program;
     bs_jacobian_columns columns;
+    const uint32_t *variable_of; /* or NULL */
     bs_pattern pattern;
 
     bool *varies;   /* [nodes] with some column */
@@ -34,7 +36,8 @@ struct bs_jacobian {
     double *sums; /* [columns] */
 };
 
-static uint32_t column_of(const bs_jacobian_columns *columns, const bs_node *node) {
+static uint32_t column_of(const bs_jacobian *jacobian, const bs_node *node) {
+    const bs_jacobian_columns *columns = &jacobian->columns;
     uint32_t first = BS_NONE;
     switch (node->op) {
     case BS_OP_TIME: return columns->time;
@@ -43,8 +46,8 @@ static uint32_t column_of(const bs_jacobian_columns *columns, const bs_node *nod
     case BS_OP_INPUT: first = columns->inputs; break;
     default: break;
     }
-    return first == BS_NONE || (size_t)first + node->a >= columns->count ? BS_NONE
-                                                                         : first + node->a;
+    if (first == BS_NONE || (size_t)first + node->a >= columns->count) return BS_NONE;
+    return jacobian->variable_of ? jacobian->variable_of[first + node->a] : first + node->a;
 }
 
 static const bs_function *function_of(const bs_program *program, bs_id call_node) {
@@ -77,7 +80,7 @@ static inline bs_id edge(const edges *list, size_t k) {
 static void find_what_varies(bs_jacobian *jacobian) {
     const bs_program *program = jacobian->program;
     for (size_t id = 0; id < program->node_count; id++) {
-        bool varies = column_of(&jacobian->columns, &program->nodes[id]) != BS_NONE;
+        bool varies = column_of(jacobian, &program->nodes[id]) != BS_NONE;
         edges list = edges_of(program, &program->nodes[id]);
         for (size_t k = list.first; k < list.end && !varies; k++)
             varies = jacobian->varies[edge(&list, k)];
@@ -135,7 +138,7 @@ static bool add_border(bs_jacobian *jacobian, bs_id head, bs_id border, bs_id *c
 static bool shape_row(bs_jacobian *jacobian, bs_id head, bs_id *node_marks, bs_id *column_marks) {
     const bs_program *program = jacobian->program;
     if (!bs_operand_count(program->nodes[head].op))
-        return BS_PUSH(jacobian->indices, column_of(&jacobian->columns, &program->nodes[head]));
+        return BS_PUSH(jacobian->indices, column_of(jacobian, &program->nodes[head]));
     for (bs_id id = head; id != BS_NONE; id = jacobian->link[id]) {
         edges list = edges_of(program, &program->nodes[id]);
         for (size_t k = list.first; k < list.end; k++) {
@@ -171,9 +174,10 @@ static bool shape_pattern(bs_jacobian *jacobian) {
         most += rows[program->roots[row] + 1] - rows[program->roots[row]];
     if (most >= UINT32_MAX) return false;
     bs_pattern *pattern = &jacobian->pattern;
-    *pattern = (bs_pattern){program->root_count, jacobian->columns.count,
-                            calloc(program->root_count + 1, sizeof(uint32_t)),
-                            malloc(most * sizeof(uint32_t))};
+    size_t width = jacobian->variable_of ? program->root_count : jacobian->columns.count;
+    *pattern = (bs_pattern){program->root_count, width,
+                            BS_NEW(&jacobian->arena, uint32_t, program->root_count + 1),
+                            BS_NEW(&jacobian->arena, uint32_t, most)};
     if (!pattern->starts || !pattern->indices) return false;
     uint32_t count = 0;
     for (uint32_t row = 0; row < pattern->rows; row++) {
@@ -196,35 +200,28 @@ static bool is_differentiated(const bs_jacobian *jacobian, bs_id call_node) {
     return false;
 }
 
-static bool add_call(bs_jacobian *jacobian, bs_id id, bool *wanted) {
-    const bs_program *program = jacobian->program;
-    const bs_node *node = &program->nodes[id];
-    for (size_t k = 0; k < node->c; k++)
-        wanted[k] = jacobian->varies[program->arguments[node->b + k]];
-    if (!BS_RESERVE(jacobian->calls, jacobian->calls.count + 1)) return false;
-    bs_differencer *differencer = bs_differencer_new(function_of(program, id), wanted);
-    jacobian->calls.items[jacobian->calls.count++] = (call){id, differencer};
-    jacobian->link[id] = (uint32_t)jacobian->partial_count;
-    jacobian->partial_count += bs_function_entry_count(function_of(program, id));
-    return differencer && jacobian->partial_count < UINT32_MAX;
-}
-
 static bool find_calls(bs_jacobian *jacobian) {
     const bs_program *program = jacobian->program;
-    bool *wanted = malloc(program->most_arguments + 1), done = wanted != NULL;
-    for (bs_id id = 0; done && id < program->node_count; id++)
-        if (program->nodes[id].op == BS_OP_CALL && is_differentiated(jacobian, id))
-            done = add_call(jacobian, id, wanted);
-    free(wanted);
-    return done;
+    bool *wanted = BS_NEW(&jacobian->arena, bool, program->most_arguments);
+    for (bs_id id = 0; wanted && id < program->node_count; id++) {
+        const bs_node *node = &program->nodes[id];
+        if (node->op != BS_OP_CALL || !is_differentiated(jacobian, id)) continue;
+        for (size_t k = 0; k < node->c; k++)
+            wanted[k] = jacobian->varies[program->arguments[node->b + k]];
+        call found = {id, bs_differencer_new(&jacobian->arena, function_of(program, id), wanted)};
+        if (!found.differencer || !BS_PUSH(jacobian->calls, found)) return false;
+        jacobian->link[id] = (uint32_t)jacobian->partial_count;
+        jacobian->partial_count += bs_function_entry_count(function_of(program, id));
+    }
+    return wanted && jacobian->partial_count < UINT32_MAX;
 }
 
 static bool analyse(bs_jacobian *jacobian) {
     size_t count = jacobian->program->node_count + 1;
-    jacobian->varies = calloc(count, sizeof(bool));
-    jacobian->heads = calloc(count, sizeof(bs_id));
-    jacobian->link = calloc(count, sizeof(uint32_t));
-    jacobian->rows = calloc(count, sizeof(uint32_t));
+    jacobian->varies = BS_NEW(&jacobian->arena, bool, count);
+    jacobian->heads = BS_NEW(&jacobian->arena, bs_id, count);
+    jacobian->link = BS_NEW(&jacobian->arena, uint32_t, count);
+    jacobian->rows = BS_NEW(&jacobian->arena, uint32_t, count);
     if (!jacobian->varies || !jacobian->heads || !jacobian->link || !jacobian->rows) return false;
     find_what_varies(jacobian);
     find_regions(jacobian);
@@ -232,39 +229,34 @@ static bool analyse(bs_jacobian *jacobian) {
 }
 
 static bool allocate_scratch(bs_jacobian *jacobian) {
-    size_t values = bs_program_value_count(jacobian->program);
-    size_t nodes = jacobian->program->node_count, entries = jacobian->indices.count;
-    jacobian->values =
-        calloc(values + nodes + entries + jacobian->partial_count + jacobian->columns.count + 1,
-               sizeof(double));
-    if (!jacobian->values) return false;
-    jacobian->adjoints = jacobian->values + values;
-    jacobian->entries = jacobian->adjoints + nodes;
-    jacobian->call_partials = jacobian->entries + entries;
-    jacobian->sums = jacobian->call_partials + jacobian->partial_count;
-    return true;
+    bs_arena *arena = &jacobian->arena;
+    return (jacobian->values = BS_NEW(arena, double, bs_program_value_count(jacobian->program))) &&
+           (jacobian->adjoints = BS_NEW(arena, double, jacobian->program->node_count)) &&
+           (jacobian->entries = BS_NEW(arena, double, jacobian->indices.count)) &&
+           (jacobian->call_partials = BS_NEW(arena, double, jacobian->partial_count)) &&
+           (jacobian->sums = BS_NEW(arena, double, jacobian->columns.count));
 }
 
-bs_jacobian *bs_jacobian_new(const bs_program *program, bs_jacobian_columns columns) {
+bs_jacobian *bs_jacobian_narrowed(const bs_program *program, bs_jacobian_columns columns,
+                                  const uint32_t *variable_of) {
     bs_jacobian *jacobian = calloc(1, sizeof *jacobian);
     if (!jacobian) return NULL;
-    jacobian->program = program;
-    jacobian->columns = columns;
+    *jacobian = (bs_jacobian){.program = program, .columns = columns, .variable_of = variable_of};
     if (analyse(jacobian) && allocate_scratch(jacobian)) return jacobian;
     bs_jacobian_free(jacobian);
     return NULL;
 }
 
+bs_jacobian *bs_jacobian_new(const bs_program *program, bs_jacobian_columns columns) {
+    return bs_jacobian_narrowed(program, columns, NULL);
+}
+
 void bs_jacobian_free(bs_jacobian *jacobian) {
     if (!jacobian) return;
-    for (size_t k = 0; k < jacobian->calls.count; k++)
-        bs_differencer_free(jacobian->calls.items[k].differencer);
-    void *arrays[] = {jacobian->pattern.starts, jacobian->pattern.indices,
-                      jacobian->varies,         jacobian->heads,
-                      jacobian->link,           jacobian->rows,
-                      jacobian->indices.items,  jacobian->borders.items,
-                      jacobian->calls.items,    jacobian->values};
-    for (size_t k = 0; k < BS_COUNT(arrays); k++) free(arrays[k]);
+    free(jacobian->indices.items);
+    free(jacobian->borders.items);
+    free(jacobian->calls.items);
+    bs_arena_free(&jacobian->arena);
     free(jacobian);
 }
 

@@ -17,6 +17,10 @@ typedef struct bs_jacobian bs_jacobian;
 
 /* `program` must outlive it. NULL if memory runs out. */
 bs_jacobian *bs_jacobian_new(const bs_program *program, bs_jacobian_columns columns);
+/* A square one: variable_of[columns.count] gives each column's place in it, or BS_NONE to hold that
+ * leaf fixed. NULL keeps every column. */
+bs_jacobian *bs_jacobian_narrowed(const bs_program *program, bs_jacobian_columns columns,
+                                  const uint32_t *variable_of);
 void bs_jacobian_free(bs_jacobian *jacobian);
 const bs_pattern *bs_jacobian_pattern(const bs_jacobian *jacobian);
 /* Fills one value for each entry of the pattern. */

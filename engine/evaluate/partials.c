@@ -1,7 +1,6 @@
 #include "engine/evaluate/partials.h"
 
 #include <float.h>
-#include <stdlib.h>
 
 /* An argument moves by sqrt(epsilon) of its size, which balances rounding against truncation, but
  * as if it were at least this large, so that one near 0 moves at all. */
@@ -13,7 +12,6 @@ struct bs_differencer {
     uint32_t *colors; /* [arguments] those of one colour share no result; BS_NONE: not moved */
     double *moved;    /* [arguments] */
     double *results;  /* [results] */
-    double storage[];
 };
 
 /* The results of each argument, as linked lists of entries. */
@@ -24,9 +22,12 @@ typedef struct columns {
     uint32_t *taken; /* [arguments] by colour: the last argument that found it in use */
 } columns;
 
-static void list_columns(const bs_function *function, columns *lists) {
-    for (uint32_t k = 0; k < function->argument_count; k++)
-        lists->first[k] = lists->taken[k] = BS_NONE;
+static bool list_columns(bs_arena *arena, const bs_function *function, columns *lists) {
+    size_t count = function->argument_count, entries = bs_function_entry_count(function);
+    uint32_t *memory = BS_NEW(arena, uint32_t, 2 * (count + entries));
+    if (!memory) return false;
+    *lists = (columns){memory, memory + 2 * count, memory + 2 * count + entries, memory + count};
+    for (uint32_t k = 0; k < count; k++) lists->first[k] = lists->taken[k] = BS_NONE;
     for (uint32_t row = 0; row < function->result_count; row++)
         for (uint32_t k = function->pattern_starts[row]; k < function->pattern_starts[row + 1];
              k++) {
@@ -34,6 +35,7 @@ static void list_columns(const bs_function *function, columns *lists) {
             lists->next[k] = lists->first[function->pattern_arguments[k]];
             lists->first[function->pattern_arguments[k]] = k;
         }
+    return true;
 }
 
 static uint32_t free_color(const bs_differencer *differencer, columns *lists, uint32_t argument) {
@@ -49,46 +51,33 @@ static uint32_t free_color(const bs_differencer *differencer, columns *lists, ui
     return color;
 }
 
-static bool color_arguments(bs_differencer *differencer, const bool *wanted) {
+static bool color_arguments(bs_arena *arena, bs_differencer *differencer, const bool *wanted) {
     const bs_function *function = differencer->function;
-    size_t count = function->argument_count;
     columns lists = {0};
-    if (function->pattern_starts) {
-        size_t entries = bs_function_entry_count(function);
-        uint32_t *memory = calloc(2 * (count + entries) + 1, sizeof *memory);
-        if (!memory) return false;
-        lists = (columns){memory, memory + 2 * count, memory + 2 * count + entries, memory + count};
-        list_columns(function, &lists);
-    }
-    for (uint32_t k = 0; k < count; k++) {
+    if (function->pattern_starts && !list_columns(arena, function, &lists)) return false;
+    for (uint32_t k = 0; k < function->argument_count; k++) {
         differencer->colors[k] = BS_NONE;
-        if ((wanted && !wanted[k]) || (lists.first && lists.first[k] == BS_NONE)) continue;
+        if (!wanted[k] || (lists.first && lists.first[k] == BS_NONE)) continue;
         uint32_t color =
             lists.first ? free_color(differencer, &lists, k) : differencer->color_count;
         differencer->colors[k] = color;
         if (color == differencer->color_count) differencer->color_count++;
     }
-    free(lists.first);
     return true;
 }
 
-bs_differencer *bs_differencer_new(const bs_function *function, const bool *wanted) {
-    bool differences = !function->type->partials && !function->triggered;
-    size_t arguments = differences ? function->argument_count : 0;
-    size_t results = differences ? function->result_count : 0;
-    bs_differencer *differencer =
-        calloc(1, sizeof *differencer + (2 * arguments + results) * sizeof(double));
+bs_differencer *bs_differencer_new(bs_arena *arena, const bs_function *function,
+                                   const bool *wanted) {
+    bs_differencer *differencer = BS_NEW(arena, bs_differencer, 1);
     if (!differencer) return NULL;
     differencer->function = function;
-    differencer->moved = differencer->storage;
-    differencer->results = differencer->moved + arguments;
-    differencer->colors = (uint32_t *)(void *)(differencer->results + results);
-    if (!differences || color_arguments(differencer, wanted)) return differencer;
-    free(differencer);
-    return NULL;
+    if (function->type->partials || function->triggered) return differencer;
+    differencer->colors = BS_NEW(arena, uint32_t, function->argument_count);
+    differencer->moved = BS_NEW(arena, double, function->argument_count);
+    differencer->results = BS_NEW(arena, double, function->result_count);
+    if (!differencer->colors || !differencer->moved || !differencer->results) return NULL;
+    return color_arguments(arena, differencer, wanted) ? differencer : NULL;
 }
-
-void bs_differencer_free(bs_differencer *differencer) { free(differencer); }
 
 /* Calls the function with the arguments of one colour moved. True if its results are finite. */
 static bool probe(bs_differencer *differencer, const bs_frame *frame, const double *arguments,

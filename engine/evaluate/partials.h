@@ -8,11 +8,10 @@
 /* What differencing one function needs: its colouring and scratch. It belongs to one thread. */
 typedef struct bs_differencer bs_differencer;
 
-/* `wanted[argument_count]` (NULL: all) says which arguments matter; where differences are taken,
- * the others are not moved and their partials are 0. `function` must outlive it. NULL if memory
- * runs out. */
-bs_differencer *bs_differencer_new(const bs_function *function, const bool *wanted);
-void bs_differencer_free(bs_differencer *differencer);
+/* `wanted[argument_count]` says which arguments matter; where differences are taken, the others are
+ * not moved and their partials are 0. `function` must outlive it. NULL if memory runs out. */
+bs_differencer *bs_differencer_new(bs_arena *arena, const bs_function *function,
+                                   const bool *wanted);
 /* Fills partials[bs_function_entry_count]: the function's own, or else coloured differences about
  * `results`, its value at `arguments`. A triggered function's are 0. A failure gives NaN and a
  * fault. */

@@ -33,18 +33,7 @@ static bs_status evaluate_residuals(bs_equations *equations, const double *x, do
 
 static bs_status evaluate_jacobian(bs_equations *equations, const double *x, double *values) {
     bs_posed *posed = enter(equations, x);
-    bs_jacobian_evaluate(posed->jacobian, &posed->frame,
-                         posed->variable_of ? posed->entries : values);
-    const bs_pattern *whole = bs_jacobian_pattern(posed->jacobian), *part = &posed->pattern;
-    for (size_t row = 0; posed->variable_of && row < whole->rows; row++) {
-        uint32_t from = whole->starts[row], end = whole->starts[row + 1];
-        for (uint32_t k = part->starts[row]; k < part->starts[row + 1]; k++) {
-            while (from < end && posed->variable_of[whole->indices[from]] == BS_NONE) from++;
-            bool present =
-                from < end && posed->variable_of[whole->indices[from]] == part->indices[k];
-            values[k] = present ? posed->entries[from++] : 0;
-        }
-    }
+    bs_jacobian_evaluate(posed->jacobian, &posed->frame, values);
     return outcome(posed);
 }
 
@@ -87,49 +76,24 @@ static void estimate_rounding(bs_equations *equations, const double *x, double *
     for (size_t k = 0; k < program->root_count; k++) results[k] = bounds[program->roots[k]];
 }
 
-static bool narrow_pattern(bs_posed *posed) {
-    const bs_pattern *whole = bs_jacobian_pattern(posed->jacobian);
-    size_t size = whole->rows, entries = whole->starts[size];
-    bs_pattern *part = &posed->pattern;
-    *part = (bs_pattern){size, size, calloc(size + 1, sizeof(uint32_t)),
-                         calloc(entries + size + 1, sizeof(uint32_t))};
-    posed->entries = calloc(entries + 1, sizeof(double));
-    if (!part->starts || !part->indices || !posed->entries) return false;
-    uint32_t count = 0;
-    for (uint32_t row = 0; row < size; row++) {
-        bool owes_diagonal = true;
-        for (uint32_t k = whole->starts[row]; k < whole->starts[row + 1]; k++) {
-            uint32_t variable = posed->variable_of[whole->indices[k]];
-            if (variable == BS_NONE) continue;
-            if (owes_diagonal && variable > row) part->indices[count++] = row;
-            owes_diagonal = owes_diagonal && variable < row;
-            part->indices[count++] = variable;
-        }
-        if (owes_diagonal) part->indices[count++] = row;
-        part->starts[row + 1] = count;
-    }
-    return true;
-}
-
 bool bs_posed_init(bs_posed *posed, const bs_graph *graph, const bs_id *roots, size_t count,
                    bs_view view) {
     return bs_program_init(&posed->program, graph, roots, count, view) && bs_posed_prepare(posed);
 }
 
 bool bs_posed_prepare(bs_posed *posed) {
-    posed->columns.diagonal = !posed->variable_of;
+    posed->columns.diagonal = true;
     posed->tape = bs_tape_compile(&posed->program);
     posed->workspace = posed->tape ? bs_workspace_new(posed->tape) : NULL;
-    posed->jacobian = bs_jacobian_new(&posed->program, posed->columns);
+    posed->jacobian = bs_jacobian_narrowed(&posed->program, posed->columns, posed->variable_of);
     posed->values = calloc(2 * bs_program_value_count(&posed->program) + 1, sizeof(double));
     if (!posed->workspace || !posed->jacobian || !posed->values) return false;
-    posed->equations = (bs_equations){
-        .size = posed->program.root_count,
-        .pattern = posed->variable_of ? &posed->pattern : bs_jacobian_pattern(posed->jacobian),
-        .residuals = evaluate_residuals,
-        .jacobian = evaluate_jacobian,
-        .rounding = estimate_rounding};
-    return !posed->variable_of || narrow_pattern(posed);
+    posed->equations = (bs_equations){.size = posed->program.root_count,
+                                      .pattern = bs_jacobian_pattern(posed->jacobian),
+                                      .residuals = evaluate_residuals,
+                                      .jacobian = evaluate_jacobian,
+                                      .rounding = estimate_rounding};
+    return true;
 }
 
 void bs_posed_free(bs_posed *posed) {
@@ -137,9 +101,6 @@ void bs_posed_free(bs_posed *posed) {
     bs_workspace_free(posed->workspace);
     bs_tape_free(posed->tape);
     bs_program_free(&posed->program);
-    free(posed->pattern.starts);
-    free(posed->pattern.indices);
-    free(posed->entries);
     free(posed->values);
 }
 

@@ -20,9 +20,7 @@ struct bs_posed {
     bs_jacobian *jacobian;
     bs_jacobian_columns columns;
     const uint32_t *variable_of; /* by column, rising, or BS_NONE; NULL: the column itself */
-    bs_pattern pattern;          /* these two only with `variable_of` */
-    double *entries;
-    double *values; /* by node, twice */
+    double *values;              /* by node, twice */
 };
 
 /* Set `place`, `columns` and `variable_of` first. False if memory runs out; free it even then. */
