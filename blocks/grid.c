@@ -7,6 +7,7 @@ enum { MOST_AXES = 8 };
 
 typedef struct grid_numbers {
     const double *axes[MOST_AXES], *values;
+    size_t counts[MOST_AXES + 1]; /* of each axis, then of the values */
 } grid_numbers;
 
 typedef struct grid {
@@ -15,7 +16,6 @@ typedef struct grid {
     const bs_formula **rows;   /* the innermost lists of `values` */
     size_t lengths[MOST_AXES]; /* of the lists around those */
     grid_numbers *latest;      /* copies with the same numbers share them */
-    size_t *latest_counts;     /* [rank + 1] */
 } grid;
 
 static const bs_value *row_at(bs_setup *setup, const grid *table, size_t row) {
@@ -68,7 +68,6 @@ static void prepare(bs_setup *setup) {
         return;
     }
     table->latest = bs_setup_allocate(setup, 1, sizeof *table->latest);
-    table->latest_counts = bs_setup_allocate(setup, table->rank + 1, sizeof(size_t));
     for (size_t k = 0; k < table->rank; k++)
         table->axes[k] = bs_setup_formula(setup, axes->items[k], NULL);
     read_rows(setup, table);
@@ -105,14 +104,14 @@ static bool fix_axis(bs_builder *builder, const grid *table, size_t axis) {
         bs_refuse_at(builder, bs_parameter_place(builder, AXES),
                      "axis %zu must have two or more points, sorted in increasing order", axis + 1);
     return sorted && keep(builder, knots, list.width, &table->latest->axes[axis],
-                          &table->latest_counts[axis]);
+                          &table->latest->counts[axis]);
 }
 
 static bool has_length(bs_builder *builder, const grid *table, size_t axis, size_t length) {
-    if (length == table->latest_counts[axis]) return true;
+    if (length == table->latest->counts[axis]) return true;
     bs_refuse_at(builder, bs_parameter_place(builder, VALUES),
                  "axis %zu has %zu points, but 'values' has %zu along it", axis + 1,
-                 table->latest_counts[axis], length);
+                 table->latest->counts[axis], length);
     return false;
 }
 
@@ -122,7 +121,7 @@ static bool fix_grid(bs_builder *builder, const grid *table) {
         if (!fix_axis(builder, table, axis) ||
             (axis < last && !has_length(builder, table, axis, table->lengths[axis])))
             return false;
-    size_t width = table->latest_counts[last];
+    size_t width = table->latest->counts[last];
     double *values = NULL;
     for (size_t k = 0; k < table->row_count; k++) {
         bs_signal row = bs_formula_value(builder, table->rows[k], NULL);
@@ -131,7 +130,7 @@ static bool fix_grid(bs_builder *builder, const grid *table) {
         if (!values || !fix_numbers(builder, VALUES, row, values + k * width)) return false;
     }
     return values && keep(builder, values, table->row_count * width, &table->latest->values,
-                          &table->latest_counts[table->rank]);
+                          &table->latest->counts[table->rank]);
 }
 
 /* The points of an axis on both sides of an input, which are the same one beyond its ends. */
@@ -140,7 +139,7 @@ typedef struct cell {
 } cell;
 
 static cell locate(bs_builder *builder, const grid *table, size_t axis) {
-    size_t count = table->latest_counts[axis];
+    size_t count = table->latest->counts[axis];
     uint32_t knots = bs_add_table(builder, table->latest->axes[axis], count);
     bs_signal u = INPUT(axis);
     bool events = bs_use_events(builder, bs_fixed(builder, PARAMETER(EVENTS), 0) != 0);
@@ -164,14 +163,14 @@ static void lookup_nd(bs_builder *builder) {
     for (size_t axis = 0; axis < table->rank; axis++) {
         cells[axis] = locate(builder, table, axis);
         for (size_t k = count; k-- > 0;) {
-            bs_signal base = SCALE((double)table->latest_counts[axis], corners[k]);
+            bs_signal base = SCALE((double)table->latest->counts[axis], corners[k]);
             if (linear) corners[2 * k + 1] = ADD(base, cells[axis].sides[1]);
             corners[2 * k] = ADD(base, cells[axis].sides[0]);
         }
         if (linear) count *= 2;
     }
     uint32_t values =
-        bs_add_table(builder, table->latest->values, table->latest_counts[table->rank]);
+        bs_add_table(builder, table->latest->values, table->latest->counts[table->rank]);
     for (size_t k = 0; k < count; k++) corners[k] = bs_fetch(builder, values, corners[k]);
     for (size_t axis = table->rank; count > 1 && axis-- > 0;) {
         count /= 2;

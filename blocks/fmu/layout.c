@@ -13,11 +13,7 @@ void bs_fmu_list_add(bs_fmu_list *list, const bs_fmu_layout *layout, uint32_t va
 }
 
 bs_signal bs_fmu_join(bs_builder *builder, const bs_signal *parts, size_t count) {
-    bs_signal *kept = bs_builder_scratch(builder, count, sizeof *kept);
-    size_t kept_count = 0;
-    for (size_t i = 0; kept && i < count; i++)
-        if (parts[i].width) kept[kept_count++] = parts[i];
-    return kept_count ? bs_concatenate(builder, kept, kept_count) : BS_NO_SIGNAL;
+    return bs_concatenate(builder, parts, count);
 }
 
 bs_signal bs_fmu_slice(bs_builder *builder, bs_signal vector, size_t first, size_t width) {

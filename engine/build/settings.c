@@ -1,11 +1,9 @@
-/* The parts of a diagram that others read: its title, `simulation` and `expect`. Any text in the
+/* The parts of a diagram that others read: its title and `simulation`. Any text in the
  * settings that is a constant expression gets its number, since only the reader knows which must.
  */
 #include "engine/model/settings.h"
 #include "engine/build/building.h"
 #include "engine/support/limits.h"
-
-#include <stdlib.h>
 
 static void become_list(bs_builder *builder, bs_value *value, bs_signal numbers) {
     bs_arena *arena = &builder->model->arena;
@@ -63,13 +61,10 @@ void bs_build_settings(bs_builder *builder, const bs_block *diagram) {
     bs_builder_enter(builder, 0);
     model->name = title(builder, diagram->value, "name");
     model->description = title(builder, diagram->value, "description");
-    const bs_value *checks = bs_value_member(diagram->value, "expect");
     bs_value *simulation = merge_simulation(&model->arena, diagram);
-    bs_value *expect = checks ? bs_value_copy(&model->arena, checks) : NULL;
-    if (!bs_pushed(builder, simulation && (expect || !checks))) return;
+    if (!bs_pushed(builder, simulation)) return;
     evaluate_texts(builder, simulation, true);
     model->simulation = simulation;
-    model->expect = expect;
 }
 
 bs_status bs_value_evaluate(bs_value *value, bs_error *error) {

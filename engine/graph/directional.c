@@ -69,7 +69,7 @@ static bs_status evaluate(const bs_function *function, void *self, const double 
     return by_differences(work, object, arguments, results, error);
 }
 
-bs_id bs_directional_call(bs_system *system, bs_id call, const bs_id *directions) {
+bs_id bs_directional_call(bs_system *system, bs_id call, const bs_id *arguments) {
     static const bs_object_type object_type = {.create = create, .destroy = free};
     static const bs_function_type function_type = {.evaluate = evaluate};
     bs_graph *graph = &system->graph;
@@ -83,14 +83,6 @@ bs_id bs_directional_call(bs_system *system, bs_id call, const bs_id *directions
     // NOLINTNEXTLINE(performance-no-int-to-ptr): the function's index is all that it needs
     const void *index = (const void *)(uintptr_t)node.a;
     bs_object object = {&object_type, index, inner->block, .trigger = BS_NONE};
-    bs_id *arguments = calloc(function.argument_count + 1, sizeof *arguments), first = 0;
-    if (arguments && BS_PUSH(system->objects, object)) {
-        memcpy(arguments, graph->arguments.items + node.b, node.c * sizeof *arguments);
-        memcpy(arguments + node.c, directions, node.c * sizeof *arguments);
-        first = bs_graph_call(graph, function, arguments);
-    } else {
-        graph->failed = true;
-    }
-    free(arguments);
-    return first;
+    if (!BS_PUSH(system->objects, object)) graph->failed = true;
+    return bs_graph_call(graph, function, arguments);
 }

@@ -94,18 +94,19 @@ static bs_id operand_tangent(bs_tangent *tangent, bs_id operand) {
 
 static bs_id call_tangent(bs_tangent *tangent, bs_id call, bs_node node) {
     bs_graph *graph = &tangent->system->graph;
-    bs_id *directions = calloc(node.c + 1, sizeof *directions), any = 0;
-    if (!directions) {
+    bs_id *arguments = calloc(2 * (size_t)node.c + 1, sizeof *arguments), any = 0;
+    if (!arguments) {
         graph->failed = true;
         return 0;
     }
     for (size_t k = 0; k < node.c; k++) {
-        bs_id d = operand_tangent(tangent, graph->arguments.items[node.b + k]);
+        arguments[k] = graph->arguments.items[node.b + k];
+        bs_id d = operand_tangent(tangent, arguments[k]);
         any |= d;
-        directions[k] = or_zero(graph, d);
+        arguments[node.c + k] = or_zero(graph, d);
     }
-    bs_id first = any ? bs_directional_call(tangent->system, call, directions) : 0;
-    free(directions);
+    bs_id first = any ? bs_directional_call(tangent->system, call, arguments) : 0;
+    free(arguments);
     return first;
 }
 

@@ -22,9 +22,9 @@ typedef struct bs_tangent {
 bs_id bs_tangent_of(bs_tangent *tangent, bs_id node);
 void bs_tangent_free(bs_tangent *tangent);
 
-/* Adds a call that gives the derivatives of the results of `call` along `directions`, one for each
- * of its arguments. Returns the first result. */
-bs_id bs_directional_call(bs_system *system, bs_id call, const bs_id *directions);
+/* Adds a call that gives the derivatives of the results of `call` along a direction. `arguments`
+ * are those of `call`, and then the direction of each. Returns the first result. */
+bs_id bs_directional_call(bs_system *system, bs_id call, const bs_id *arguments);
 
 /* Turns each BS_OP_RATE into a wire to its value. False if one depends on itself. */
 bool bs_resolve_rates(bs_system *system);

@@ -17,8 +17,7 @@ typedef struct closure {
 
 typedef struct former {
     bs_linear *linear;
-    const bs_cut *cut;
-    bs_arena *scratch;
+    bs_cut *cut;
     size_t states, width; /* a row is over the states, then the cut's inputs */
     double pade[HIGHEST_ORDER];
     closure *closures; /* by channel */
@@ -92,9 +91,9 @@ static double *couple_channels(former *self, bs_pattern *coupling) {
     const bs_cut *cut = self->cut;
     size_t states = cut->system->states.count, count = cut->channels.count;
     size_t most = cut->pattern->starts[cut->size] - cut->pattern->starts[states];
-    *coupling = (bs_pattern){count, count, BS_NEW(self->scratch, uint32_t, count + 1),
-                             BS_NEW(self->scratch, uint32_t, most)};
-    double *values = BS_NEW(self->scratch, double, most);
+    *coupling = (bs_pattern){count, count, BS_NEW(&self->cut->arena, uint32_t, count + 1),
+                             BS_NEW(&self->cut->arena, uint32_t, most)};
+    double *values = BS_NEW(&self->cut->arena, double, most);
     if (!coupling->starts || !coupling->indices || !values) return NULL;
     uint32_t kept = 0;
     for (size_t row = states; row < cut->size; row++) {
@@ -116,8 +115,8 @@ static bs_status solve_channels(former *self, bs_error *error) {
     if (!count) return BS_OK;
     bs_pattern coupling;
     double *values = couple_channels(self, &coupling);
-    double *column = BS_NEW(self->scratch, double, count);
-    self->outputs = BS_NEW(self->scratch, double, count *width);
+    double *column = BS_NEW(&self->cut->arena, double, count);
+    self->outputs = BS_NEW(&self->cut->arena, double, count *width);
     bs_lu *lu = values && column && self->outputs ? bs_lu_new(&coupling, BS_LU_AUTO, false) : NULL;
     bs_status status = lu ? bs_lu_factor(lu, values) : BS_FAILED;
     for (size_t k = 0; status == BS_OK && k < count; k++) {
@@ -206,7 +205,7 @@ static bs_status form(former *self, bs_error *error) {
     model->state_values = self->values = BS_NEW(arena, double, states);
     model->derivatives = self->derivatives = BS_NEW(arena, double, states);
     model->states = self->names = BS_NEW(arena, const char *, states + 1);
-    self->row = BS_NEW(self->scratch, double, self->width);
+    self->row = BS_NEW(&self->cut->arena, double, self->width);
     if (!self->a || !self->b || !c || !d || !self->values || !self->derivatives || !self->names ||
         !self->row)
         return bs_out_of_memory(error);
@@ -222,8 +221,7 @@ bs_status bs_linear_matrices(bs_linear *linear, bs_cut *cut, unsigned pade_order
     if (pade_order > HIGHEST_ORDER)
         return bs_invalid(error, BS_NOWHERE, "the Pade order is %u; give one from 1 to %d",
                           pade_order, HIGHEST_ORDER);
-    former self = {linear, cut, &cut->arena,
-                   .closures = BS_NEW(&cut->arena, closure, cut->channels.count)};
+    former self = {linear, cut, .closures = BS_NEW(&cut->arena, closure, cut->channels.count)};
     if (!self.closures) return bs_out_of_memory(error);
     choose_closures(&self, pade_order);
     return form(&self, error);

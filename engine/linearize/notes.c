@@ -35,19 +35,6 @@ static void mark_blocks(const bs_cut *cut, uint8_t *marks) {
     }
 }
 
-static bool list_blocks(const bs_model *model, const uint8_t *marks, unsigned kind,
-                        bs_error *text) {
-    size_t count = 0, shown = 0;
-    for (size_t block = 0; block < model->instances.count; block++)
-        count += (marks[block] & kind) != 0;
-    for (uint32_t block = 0; block < model->instances.count; block++) {
-        if (!(marks[block] & kind)) continue;
-        if (!bs_append_separator(text, shown++, count)) break;
-        bs_error_append(text, "%s", bs_block_path(model, block).text);
-    }
-    return count > 0;
-}
-
 static void append_meaning(unsigned kind, unsigned pade_order, bs_error *text) {
     if (kind == DELAYED)
         bs_error_append(text,
@@ -79,7 +66,7 @@ bs_status bs_linear_notes(bs_linear *linear, const bs_cut *cut, unsigned pade_or
     mark_blocks(cut, marks);
     for (unsigned kind = 1; kind < 1U << KINDS; kind *= 2) {
         bs_error text = {0};
-        if (!list_blocks(model, marks, kind, &text)) continue;
+        if (!bs_append_blocks(&text, model, marks, kind)) continue;
         append_meaning(kind, pade_order, &text);
         *notes = bs_arena_copy(&linear->arena, text.message);
         if (!*notes++) return bs_out_of_memory(error);

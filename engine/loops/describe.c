@@ -12,6 +12,18 @@ bool bs_append_separator(bs_error *error, size_t index, size_t count) {
     return index < MOST_SHOWN;
 }
 
+bool bs_append_blocks(bs_error *error, const bs_model *model, const uint8_t *marks, unsigned kind) {
+    size_t count = 0, shown = 0;
+    for (size_t block = 0; block < model->instances.count; block++)
+        count += (marks[block] & kind) != 0;
+    for (uint32_t block = 0; block < model->instances.count; block++) {
+        if (!(marks[block] & kind)) continue;
+        if (!bs_append_separator(error, shown++, count)) break;
+        bs_error_append(error, "%s", bs_block_path(model, block).text);
+    }
+    return count > 0;
+}
+
 void bs_append_loop(bs_error *error, const bs_model *model, const bs_loop *loop) {
     const bs_loop_signal *signals = model->implicit->signals.items + loop->first_signal;
     for (size_t k = 0; k < loop->signal_count && bs_append_separator(error, k, loop->signal_count);

@@ -79,3 +79,5 @@ void bs_append_residual(bs_error *error, const bs_model *model, const bs_residua
 /* What stands before item `index` of `count` in a list that shows only the first few. Returns
  * false, having said how many are left, once enough have been shown. */
 bool bs_append_separator(bs_error *error, size_t index, size_t count);
+/* Lists the blocks whose marks have a bit of `kind`. False if there are none. */
+bool bs_append_blocks(bs_error *error, const bs_model *model, const uint8_t *marks, unsigned kind);

@@ -24,6 +24,12 @@ void bs_model_free(bs_model *model) {
     free(model);
 }
 
+bool bs_has_slaves(const bs_model *model) {
+    for (size_t k = 0; k < model->system.objects.count; k++)
+        if (model->system.objects.items[k].type->slave) return true;
+    return false;
+}
+
 static const bs_definition *definition_of(const bs_model *model, uint32_t block) {
     return model->instances.items[block].definition;
 }

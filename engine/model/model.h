@@ -28,9 +28,9 @@ struct bs_model {
     bs_ids tunable;  /* the parameters that a run can change */
     bs_resources resources;
     const char *name, *description; /* may be NULL */
-    /* The top-level objects, or NULL. `simulation` includes what bs_diagram_configure set, and
+    /* The top-level object, or NULL. It includes what bs_diagram_configure set, and
      * text in it that is a constant expression has its number. */
-    const bs_value *simulation, *expect;
+    const bs_value *simulation;
     bs_limits limits;
     bs_implicit *implicit; /* NULL if there is nothing to solve */
     bs_plan *plan;
@@ -39,6 +39,9 @@ struct bs_model {
 
 /* Frees all that a model holds, but not the struct. */
 void bs_model_release(bs_model *model);
+
+/* Whether it has co-simulation slaves. */
+bool bs_has_slaves(const bs_model *model);
 
 typedef struct bs_path {
     char text[512]; /* a longer path loses its middle */

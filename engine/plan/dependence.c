@@ -1,8 +1,6 @@
 /* Which variables matter to which phase, so that an instant can skip the others. */
 #include "engine/plan/planning.h"
 
-#include <stdlib.h>
-
 /* Nodes carry the BS_FEEDS_... of their users, and these. */
 enum { FEEDS_CONDITION = 32, IS_FRONTIER = 64, FEEDS_OBJECT = 128 };
 
@@ -96,10 +94,10 @@ static void mark_roots(walk *w, const bs_ids *settled) {
 }
 
 /* A triggered function may change its object whenever a trigger of its block fires. */
-static bool mark_triggers(const walk *w, const bs_model *model) {
+static bool mark_triggers(const walk *w, const bs_model *model, bs_arena *scratch) {
     const bs_system *system = w->system;
     if (!system->objects.count) return true;
-    uint8_t *blocks = calloc(model->instances.count + 1, 1);
+    uint8_t *blocks = BS_NEW(scratch, uint8_t, model->instances.count);
     if (!blocks) return false;
     for (size_t k = 0; k < system->graph.functions.count; k++) {
         const bs_function *function = &system->graph.functions.items[k];
@@ -111,21 +109,21 @@ static bool mark_triggers(const walk *w, const bs_model *model) {
             w->plan->object_feeds[system->objects.items[k].trigger] = w->objects[k];
     for (size_t k = 0; k < system->triggers.count; k++)
         w->plan->object_feeds[k] |= blocks[system->triggers.items[k].block];
-    free(blocks);
     return true;
 }
 
 bool bs_find_dependence(const bs_model *model, bs_plan *plan, const bs_ids *settled,
                         bs_ids *frontier, bool guarded[2]) {
     const bs_system *system = &model->system;
+    bs_arena scratch = {0};
     walk w = {.system = system,
               .plan = plan,
-              .marks = calloc(system->graph.nodes.count, 1),
-              .objects = calloc(system->objects.count + 1, 1),
-              .earlier_slots = calloc(system->discretes.count, sizeof(bool))};
+              .marks = BS_NEW(&scratch, uint8_t, system->graph.nodes.count),
+              .objects = BS_NEW(&scratch, uint8_t, system->objects.count),
+              .earlier_slots = BS_NEW(&scratch, bool, system->discretes.count)};
     bool done = w.marks && w.objects && w.earlier_slots;
     if (done) mark_roots(&w, settled);
-    done = done && sweep(&w, frontier) && mark_triggers(&w, model);
+    done = done && sweep(&w, frontier) && mark_triggers(&w, model, &scratch);
     unsigned rates = BS_FEEDS_DERIVATIVES | BS_FEEDS_FRONTIER;
     plan->derivatives_may_fail = w.limited & rates;
     plan->columns_may_fail = w.limited & BS_FEEDS_COLUMNS;
@@ -133,8 +131,6 @@ bool bs_find_dependence(const bs_model *model, bs_plan *plan, const bs_ids *sett
     plan->watchers_guarded = w.limited & w.conditional & FEEDS_OBJECT;
     guarded[0] = plan->derivatives_may_fail && (w.conditional & rates);
     guarded[1] = plan->columns_may_fail && (w.conditional & BS_FEEDS_COLUMNS);
-    free(w.marks);
-    free(w.objects);
-    free(w.earlier_slots);
+    bs_arena_free(&scratch);
     return done;
 }

@@ -66,7 +66,7 @@ bs_status bs_check_own_periods(const bs_model *model, bs_error *error) {
     } else {
         status = bs_out_of_memory(error);
     }
-    if (workspace) bs_workspace_free(workspace);
+    bs_workspace_free(workspace);
     free(values);
     return status;
 }

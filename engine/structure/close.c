@@ -134,23 +134,17 @@ static bs_status close_knot(bs_closing *closing, bs_knot *knot) {
     return bs_call_loop(closing, knot, loop);
 }
 
-static bs_status close_knots(bs_closing *closing) {
+static bs_status close_knots(bs_closing *closing, bs_knot *knot) {
     BS_TRY(bs_find_components(closing, BS_EDGES_MATCHED));
-    bs_knot knot = {0};
-    bs_status status = BS_OK;
-    for (uint32_t component = 0; status == BS_OK && component + 1 < closing->starts.count;
-         component++) {
+    for (uint32_t component = 0; component + 1 < closing->starts.count; component++) {
         if (!bs_is_cyclic(closing, component, BS_EDGES_MATCHED)) continue;
-        read_knot(closing, component, &knot);
-        status = close_knot(closing, &knot);
+        read_knot(closing, component, knot);
+        BS_TRY(close_knot(closing, knot));
     }
-    free(knot.variables.items);
-    free(knot.residuals.items);
-    free(knot.eliminated.items);
-    return status;
+    return BS_OK;
 }
 
-static bs_status close_all(bs_closing *closing) {
+static bs_status close_all(bs_closing *closing, bs_knot *knot) {
     BS_TRY(gather(closing));
     BS_TRY(bs_unfold_switches(closing));
     BS_TRY(bs_open_cycles(closing));
@@ -158,7 +152,7 @@ static bs_status close_all(bs_closing *closing) {
     BS_TRY(bs_reduce_states(closing));
     BS_TRY(bs_survey(closing, BS_POINT_START));
     BS_TRY(bs_match(closing));
-    return close_knots(closing);
+    return close_knots(closing, knot);
 }
 
 static bool wants_tearing(const bs_model *model) {
@@ -182,10 +176,12 @@ bs_status bs_implicit_close(bs_model *model, bs_logger logger, bs_error *error) 
                           .error = error,
                           .component = BS_NONE,
                           .tearing = wants_tearing(model)};
-    bs_status status = close_all(&closing);
-    void *arrays[] = {closing.facts.items,     closing.names.items, closing.variables.items,
-                      closing.residuals.items, closing.order.items, closing.starts.items,
-                      closing.cone.items,      closing.stack.items, closing.trail.items};
+    bs_knot knot = {0};
+    bs_status status = close_all(&closing, &knot);
+    void *arrays[] = {closing.facts.items,     closing.names.items,  closing.variables.items,
+                      closing.residuals.items, closing.order.items,  closing.starts.items,
+                      closing.cone.items,      closing.stack.items,  closing.trail.items,
+                      knot.variables.items,    knot.residuals.items, knot.eliminated.items};
     for (size_t k = 0; k < BS_COUNT(arrays); k++) free(arrays[k]);
     bs_arena_free(&closing.scratch);
     return status;

@@ -82,21 +82,12 @@ void bs_set_levels(bs_closing *closing) {
 /* Lists the blocks that made the nodes of a component, but for composites, which only wire. */
 static void append_blocks(bs_closing *closing, bs_id_list members) {
     const bs_model *model = closing->model;
-    bool *involved = BS_NEW(&closing->scratch, bool, model->instances.count);
+    uint8_t *involved = BS_NEW(&closing->scratch, uint8_t, model->instances.count);
     if (!involved) return;
-    size_t count = 0, shown = 0;
-    for (size_t k = 0; k < members.count; k++) {
-        bs_id id = members.items[k];
-        if (bs_node_at(closing, id)->op == BS_OP_WIRE) continue;
-        uint32_t block = closing->graph->blocks[id];
-        count += !involved[block];
-        involved[block] = true;
-    }
-    for (uint32_t block = 0; block < model->instances.count; block++) {
-        if (!involved[block]) continue;
-        if (!bs_append_separator(closing->error, shown++, count)) return;
-        bs_error_append(closing->error, "%s", bs_block_path(model, block).text);
-    }
+    for (size_t k = 0; k < members.count; k++)
+        if (bs_node_at(closing, members.items[k])->op != BS_OP_WIRE)
+            involved[closing->graph->blocks[members.items[k]]] = 1;
+    bs_append_blocks(closing->error, model, involved, 1);
 }
 
 bs_status bs_check_cycle(bs_closing *closing, size_t component) {

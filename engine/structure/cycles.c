@@ -1,6 +1,5 @@
 /* Opens the cycles that wires close. Each is cut at a few signals, which become variables; more
  * are cut where the chains between them would amplify rounding or fill the Jacobian. */
-#include "engine/evaluate/partials.h"
 #include "engine/structure/closing.h"
 
 #include <stdlib.h>
@@ -253,8 +252,10 @@ static bs_status cut_long_chains(bs_closing *closing, response *responses, size_
     return BS_OK;
 }
 
-static bs_status cut_cycles(bs_closing *closing, response *responses, size_t known) {
-    size_t variables = closing->variables.count;
+static bs_status cut_cycles(bs_closing *closing) {
+    size_t known = closing->graph->nodes.count, variables = closing->variables.count;
+    response *responses = BS_NEW(&closing->scratch, response, known);
+    if (!responses) return bs_out_of_memory(closing->error);
     BS_TRY(bs_find_components(closing, BS_EDGES_BETWEEN_EVENTS));
     bs_set_levels(closing);
     for (uint32_t component = 0; component + 1 < closing->starts.count; component++) {
@@ -278,11 +279,5 @@ bs_status bs_open_cycles(bs_closing *closing) {
         cyclic = true;
         BS_TRY(bs_check_cycle(closing, component));
     }
-    if (!cyclic) return BS_OK;
-    size_t known = closing->graph->nodes.count;
-    response *responses = calloc(known, sizeof *responses);
-    if (!responses) return bs_out_of_memory(closing->error);
-    bs_status status = cut_cycles(closing, responses, known);
-    free(responses);
-    return status;
+    return cyclic ? cut_cycles(closing) : BS_OK;
 }

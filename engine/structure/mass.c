@@ -18,7 +18,7 @@ void bs_trace_derivatives(bs_closing *closing, const bool *chosen) {
     }
 }
 
-bool bs_is_open(const bs_closing *closing, bs_id id) { return bs_fact_of(closing, id)->open; }
+static bool is_open(const bs_closing *closing, bs_id id) { return bs_fact_of(closing, id)->open; }
 
 static bs_id copy_of(const bs_closing *closing, bs_id id) {
     return bs_is_marked(closing, id) ? bs_fact_of(closing, id)->local : id;
@@ -49,7 +49,7 @@ void bs_replace_derivatives(bs_closing *closing, size_t count,
     closing->stack.count = 0;
     for (size_t k = 0; k < count; k++)
         BS_NOTE(closing, closing->stack, closing->residuals.items[k].node);
-    bs_collect_cone(closing, closing->stack.items, closing->stack.count, bs_is_open);
+    bs_collect_cone(closing, closing->stack.items, closing->stack.count, is_open);
     for (size_t k = 0; k < closing->cone.count; k++) {
         bs_id id = closing->cone.items[k];
         bs_node node = *bs_node_at(closing, id);
@@ -72,7 +72,7 @@ static bool cone_is_transparent(const bs_closing *closing) {
 
 /* Derivatives that pass through what cannot be differentiated here are each taken to be fixed. */
 static void add_residual(bs_closing *closing, bs_echelon *form, uint32_t residual, unsigned point) {
-    bs_sweep_cone(closing, closing->residuals.items[residual].node, bs_is_open, point);
+    bs_sweep_cone(closing, closing->residuals.items[residual].node, is_open, point);
     form->work += closing->cone.count;
     bool transparent = cone_is_transparent(closing);
     for (size_t k = 0; k < closing->cone.count; k++) {
@@ -146,7 +146,7 @@ static void weigh_states(bs_closing *closing, uint8_t *merits) {
     memset(merits, UNCONSTRAINED, closing->system->states.count);
     for (size_t k = 0; k < closing->residuals.count; k++) {
         bs_id root = closing->residuals.items[k].node;
-        bs_sweep_cone(closing, root, bs_is_open(closing, root) ? bs_is_open : is_constant,
+        bs_sweep_cone(closing, root, is_open(closing, root) ? is_open : is_constant,
                       BS_POINT_GENERIC);
         for (size_t j = 0; j < closing->cone.count; j++) {
             const bs_node *node = bs_node_at(closing, closing->cone.items[j]);

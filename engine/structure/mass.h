@@ -21,7 +21,6 @@ bs_status bs_mass_reduce(bs_closing *closing, bool at_one_point, bs_mass *mass);
 /* Makes each fact's `open` say whether the node varies with the derivative of a state that is
  * `chosen` (NULL: any). */
 void bs_trace_derivatives(bs_closing *closing, const bool *chosen);
-bool bs_is_open(const bs_closing *closing, bs_id id);
 /* Points the first `count` residuals at copies of their open nodes, in which each derivative is
  * what `replace` gives for its variable. */
 void bs_replace_derivatives(bs_closing *closing, size_t count,

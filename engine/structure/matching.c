@@ -1,10 +1,7 @@
 /* Matches residuals to variables by disjoint paths through the graph, so that no incidence matrix
  * is formed. Each inner node is both an equation and the variable that this equation starts with;
  * a residual is an equation with none, and takes one along an augmenting path. */
-#include "engine/evaluate/partials.h"
 #include "engine/structure/closing.h"
-
-#include <stdlib.h>
 
 typedef struct path_matching {
     bs_closing *closing;
@@ -194,7 +191,7 @@ static bs_status explain(path_matching *matching) {
 
 bs_status bs_match(bs_closing *closing) {
     size_t nodes = closing->graph->nodes.count, residuals = closing->residuals.count;
-    uint32_t *memory = malloc((5 * nodes + residuals) * sizeof *memory);
+    uint32_t *memory = BS_NEW(&closing->scratch, uint32_t, 5 * nodes + residuals);
     if (!memory) return bs_out_of_memory(closing->error);
     path_matching matching = {.closing = closing,
                               .node_count = (uint32_t)nodes,
@@ -205,7 +202,5 @@ bs_status bs_match(bs_closing *closing) {
                               .taken = memory + 4 * nodes};
     bool perfect = match_all(&matching) == residuals && residuals == closing->variables.count;
     pair_up(&matching);
-    bs_status status = perfect ? BS_OK : explain(&matching);
-    free(memory);
-    return status;
+    return perfect ? BS_OK : explain(&matching);
 }

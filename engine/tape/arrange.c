@@ -349,8 +349,9 @@ static bool add_stages(arranger *self, const bs_partition *partition) {
 bool bs_tape_arrange(bs_tape *tape, const bs_program *program) {
     if (program->node_count >= BS_OFFSET_LIMIT || program->root_count >= BS_OFFSET_LIMIT)
         return false;
+    bs_arena arena = {0};
     bs_partition partition;
-    bool done = bs_partition_init(&partition, program);
+    bool done = bs_partition_init(&partition, &arena, program);
     arranger self = {tape, program, partition.notes, .trace = malloc(sizeof(bs_trace))};
     if (self.trace) {
         self.trace->program = program;
@@ -361,6 +362,6 @@ bool bs_tape_arrange(bs_tape *tape, const bs_program *program) {
                        self.groups.items, self.shapes.items,     self.addresses.items,
                        self.rows.items,   self.table.items};
     for (size_t k = 0; k < BS_COUNT(scratch); k++) free(scratch[k]);
-    bs_partition_free(&partition);
+    bs_arena_free(&arena);
     return done;
 }

@@ -177,10 +177,10 @@ static bool list_heads(bs_partition *partition, const bs_program *program, bs_id
     return true;
 }
 
-static bool sort_into_waves(bs_partition *partition, const bs_ids *heads) {
+static bool sort_into_waves(bs_partition *partition, bs_arena *arena, const bs_ids *heads) {
     uint32_t *waves = partition->waves =
-        calloc(partition->stages[BS_STAGE_COUNT] + 2, sizeof *waves);
-    partition->formulas = malloc((heads->count + 1) * sizeof(bs_tape_formula));
+        BS_NEW(arena, uint32_t, partition->stages[BS_STAGE_COUNT] + 2);
+    partition->formulas = BS_NEW(arena, bs_tape_formula, heads->count);
     if (!waves || !partition->formulas) return false;
     for (size_t k = 0; k < heads->count; k++)
         waves[wave_of(partition, &partition->notes[heads->items[k]]) + 2]++;
@@ -192,21 +192,13 @@ static bool sort_into_waves(bs_partition *partition, const bs_ids *heads) {
     return true;
 }
 
-bool bs_partition_init(bs_partition *partition, const bs_program *program) {
-    *partition =
-        (bs_partition){.notes = malloc((program->node_count + 1) * sizeof(bs_note)),
-                       .roots = malloc((program->root_count + 1) * sizeof(bs_tape_formula))};
+bool bs_partition_init(bs_partition *partition, bs_arena *arena, const bs_program *program) {
+    *partition = (bs_partition){.notes = BS_NEW(arena, bs_note, program->node_count),
+                                .roots = BS_NEW(arena, bs_tape_formula, program->root_count)};
     if (!partition->notes || !partition->roots) return false;
     cut(partition, program);
     bs_ids heads = {0};
-    bool done = list_heads(partition, program, &heads) && sort_into_waves(partition, &heads);
+    bool done = list_heads(partition, program, &heads) && sort_into_waves(partition, arena, &heads);
     free(heads.items);
     return done;
-}
-
-void bs_partition_free(bs_partition *partition) {
-    free(partition->notes);
-    free(partition->formulas);
-    free(partition->waves);
-    free(partition->roots);
 }

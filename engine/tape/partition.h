@@ -47,8 +47,7 @@ typedef struct bs_partition {
     size_t root_count;
 } bs_partition;
 
-/* False if memory runs out. It is to be freed either way. */
-bool bs_partition_init(bs_partition *partition, const bs_program *program);
-void bs_partition_free(bs_partition *partition);
+/* Its arrays lie in `arena`. False if memory runs out. */
+bool bs_partition_init(bs_partition *partition, bs_arena *arena, const bs_program *program);
 
 static inline bool bs_is_leaf(const bs_node *node) { return bs_has_trait(node->op, BS_IS_LEAF); }

@@ -121,7 +121,6 @@ typedef struct bs_cosim_iteration {
 
 /* ---- setup.c: slots of a bs_master ---- */
 
-bool bs_cosim_is_needed(const bs_model *model);
 bs_status bs_cosim_check(const bs_model *model, const bs_settings *settings, bs_error *error);
 bs_status bs_cosim_create(const bs_host *host, void **self, bs_error *error);
 void bs_cosim_destroy(void *self);

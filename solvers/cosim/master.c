@@ -360,7 +360,7 @@ static bs_status resumed(void *master, bool is_whole, bs_error *error) {
     return show(self, error);
 }
 
-const bs_master bs_cosim_master = {.is_needed = bs_cosim_is_needed,
+const bs_master bs_cosim_master = {.is_needed = bs_has_slaves,
                                    .check = bs_cosim_check,
                                    .create = bs_cosim_create,
                                    .destroy = bs_cosim_destroy,

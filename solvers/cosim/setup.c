@@ -51,7 +51,7 @@ static bs_status check_slave(const bs_model *model, const bs_settings *settings,
 bs_status bs_cosim_check(const bs_model *model, const bs_settings *settings, bs_error *error) {
     bs_cosim_options options;
     BS_TRY(bs_cosim_options_read(settings, &options, error));
-    if (!bs_cosim_is_needed(model)) return BS_OK;
+    if (!bs_has_slaves(model)) return BS_OK;
     double steps = (settings->stop - settings->start) / options.step;
     if (!options.adaptive && steps > (double)model->limits.ticks)
         return bs_invalid(error, options.place,
@@ -68,12 +68,6 @@ bs_status bs_cosim_check(const bs_model *model, const bs_settings *settings, bs_
     }
     bs_cosim_wiring_free(&wiring);
     return status;
-}
-
-bool bs_cosim_is_needed(const bs_model *model) {
-    for (size_t i = 0; i < model->system.objects.count; i++)
-        if (model->system.objects.items[i].type->slave) return true;
-    return false;
 }
 
 static bool add_member(bs_cosim *self, bs_cosim_member *member, const bs_cosim_slave *slave) {

@@ -9,6 +9,7 @@ enum { VISITS_PER_NODE = 200 };
 
 /* The program's edges reversed. Each state's derivative is one more node, after the program's. */
 typedef struct search {
+    bs_arena scratch;
     bs_program program;
     size_t count;
     uint32_t *starts, *users;
@@ -31,7 +32,7 @@ static bool reverse_edges(search *self) {
         for (size_t k = 0; k < count; k++) self->starts[operands[k]]++;
     }
     for (size_t node = 0; node < self->count; node++) self->starts[node + 1] += self->starts[node];
-    self->users = calloc(self->starts[self->count] + 1, sizeof *self->users);
+    self->users = BS_NEW(&self->scratch, uint32_t, self->starts[self->count]);
     for (uint32_t node = 0; self->users && node < self->count; node++) {
         const bs_id *operands = operands_of(self, node, &count);
         for (size_t k = 0; k < count; k++) self->users[--self->starts[operands[k]]] = node;
@@ -41,7 +42,7 @@ static bool reverse_edges(search *self) {
 
 static bool prepare(search *self, const bs_system *system) {
     size_t states = system->states.count;
-    self->leaves = calloc(states, sizeof *self->leaves);
+    self->leaves = BS_NEW(&self->scratch, uint32_t, states);
     if (!self->leaves) return false;
     for (size_t i = 0; i < states; i++) self->leaves[i] = system->states.items[i].derivative;
     if (!bs_program_init(&self->program, &system->graph, self->leaves, states, BS_VIEW_CONTINUOUS))
@@ -51,11 +52,10 @@ static bool prepare(search *self, const bs_system *system) {
         if (self->program.nodes[node].op == BS_OP_STATE)
             self->leaves[self->program.nodes[node].a] = node + 1;
     self->count = self->program.node_count + states;
-    self->starts = calloc(3 * self->count + 1, sizeof *self->starts);
-    if (!self->starts) return false;
-    self->visits = self->starts + self->count + 1;
-    self->stack = self->visits + self->count;
-    return reverse_edges(self);
+    self->starts = BS_NEW(&self->scratch, uint32_t, self->count + 1);
+    self->visits = BS_NEW(&self->scratch, uint32_t, self->count);
+    self->stack = BS_NEW(&self->scratch, uint32_t, self->count);
+    return self->starts && self->visits && self->stack && reverse_edges(self);
 }
 
 static bool follow(search *self, uint32_t state, bs_ids *found, size_t *visited) {
@@ -85,9 +85,7 @@ bool bs_readers_init(bs_readers *readers, const bs_model *model) {
         readers->starts[++readers->known] = (uint32_t)readers->states.count;
     }
     bs_program_free(&self.program);
-    free(self.starts);
-    free(self.users);
-    free(self.leaves);
+    bs_arena_free(&self.scratch);
     return done;
 }
 

@@ -41,11 +41,7 @@ static inline size_t bs_role_count(const bs_references *references, bs_role role
 }
 
 /* Slaves step themselves, so a model with any cannot hand its states to another solver. */
-static inline bool bs_allows_model_exchange(const bs_model *model) {
-    for (size_t k = 0; k < model->system.objects.count; k++)
-        if (model->system.objects.items[k].type->slave) return false;
-    return true;
-}
+static inline bool bs_allows_model_exchange(const bs_model *model) { return !bs_has_slaves(model); }
 
 /* Under the FMU's resources: the diagram, and what was set on it from outside. */
 #define BS_MANIFEST "blocksim.json"
