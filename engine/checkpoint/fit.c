@@ -160,9 +160,15 @@ static bool is_reshaped(const bs_checkpoint *checkpoint, const bs_entry *own) {
 static void report_edits(bs_checkpoint *checkpoint) {
     const bs_entries *own = checkpoint->own.sections, *saved = checkpoint->saved.sections;
     edit_list list = {0};
-    for (size_t k = 0; k < own[BS_SECTION_PARAMETERS].count; k++)
-        if (is_reshaped(checkpoint, &own[BS_SECTION_PARAMETERS].items[k]))
-            add_edit(&list, "parameter", own[BS_SECTION_PARAMETERS].items[k].name);
+    for (size_t k = 0; k < own[BS_SECTION_PARAMETERS].count; k++) {
+        const bs_entry *parameter = &own[BS_SECTION_PARAMETERS].items[k];
+        if (!is_reshaped(checkpoint, parameter)) continue;
+        add_edit(&list, "parameter", parameter->name);
+        double saved_value = bs_entry_number(parameter->partner, BS_SAVED_VALUE);
+        if (!list.hidden && !isnan(saved_value))
+            bs_error_append(&list.text, " (to keep it, give --set %.100s=%.15g)", parameter->name,
+                            saved_value);
+    }
     for (uint32_t k = 1; k < own[BS_SECTION_BLOCKS].count; k++) {
         const bs_entry *block = &own[BS_SECTION_BLOCKS].items[k];
         if (differs(block)) add_edit(&list, block->partner ? "block" : "new block", block->path);

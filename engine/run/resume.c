@@ -65,6 +65,12 @@ static void take_values(resumption *self) {
         bs_run_put_parameter(run, own->index, saved_number(own));
     }
     FOR_ENTRIES (own, self, BS_SECTION_INPUTS) {
+        if (!own->partner &&
+            self->given[parameters + own->index] == bs_entry_number(own, BS_SAVED_PRESET))
+            bs_log(self->checkpoint.logger, "warning",
+                   "'%s' has no value for the input '%s', which takes its default; if a table fed "
+                   "it, give --input again",
+                   self->checkpoint.path, own->name);
         if (!own->partner) continue;
         size_t place = parameters + own->index;
         self->wanted[place] = choose_value(self, own, self->given[place]);
@@ -176,8 +182,8 @@ static bs_status prepare(resumption *self) {
 
 bool bs_run_is_resuming(const bs_run *run) { return run->origin && !isnan(run->origin->time); }
 
-/* A sampled block's memory belongs to its period, and a delay has kept only the past it needed. */
-static bs_status check_timing(resumption *self) {
+/* A sampled block's memory belongs to its period. A run may `retune` that all the same. */
+static bs_status check_clocks(resumption *self, bool retune) {
     bs_run *run = self->run;
     FOR_ENTRIES (own, self, BS_SECTION_CLOCKS) {
         const bs_trigger *clock = &run->system->triggers.items[own->index];
@@ -185,12 +191,24 @@ static bs_status check_timing(resumption *self) {
         double now[] = {bs_run_constant(run, clock->period), bs_run_constant(run, clock->offset)};
         for (size_t k = 0; own->partner && k < BS_COUNT(now); k++) {
             double saved = bs_entry_number(own->partner, k);
-            if (saved != now[k] && !(fabs(saved - now[k]) <= bs_time_slack(now[k])))
+            if (saved == now[k] || fabs(saved - now[k]) <= bs_time_slack(now[k])) continue;
+            if (!retune)
                 return bs_refuse_misfit(&self->checkpoint, own->path, self->error,
                                         "its %s was %.15g, and is now %.15g", names[k], saved,
                                         now[k]);
+            bs_log(self->checkpoint.logger, "warning",
+                   "%s: its %s changes from %.15g to %.15g at t = %.15g, but its memory still "
+                   "belongs to the old one; to run with the new one throughout, start afresh",
+                   own->path, names[k], saved, now[k], run->frame.time);
+            return BS_OK;
         }
     }
+    return BS_OK;
+}
+
+/* A delay has kept only the past that it needed. */
+static bs_status check_delays(resumption *self) {
+    bs_run *run = self->run;
     BS_TRY(bs_evaluate_entries(run, &self->checkpoint.own, BS_SECTION_DELAYS, self->error));
     FOR_ENTRIES (own, self, BS_SECTION_DELAYS)
         if (bs_is_earlier(saved_number(own), bs_entry_number(own, 0)))
@@ -352,6 +370,8 @@ static bs_status go_on(resumption *self) {
     if (is_retuned) {
         put_values(run, self->wanted);
         BS_TRY(bs_values_take_parameters(run, self->error));
+        BS_TRY(check_delays(self));
+        BS_TRY(check_clocks(self, true));
         bs_schedule_start(run, false);
     }
     return bs_run_launch(run, &limits, self->error);
@@ -362,7 +382,8 @@ static bs_status restore(resumption *self) {
     BS_TRY(gather_variables(self));
     take_values(self);
     BS_TRY(prepare(self));
-    BS_TRY(check_timing(self));
+    BS_TRY(check_clocks(self, false));
+    BS_TRY(check_delays(self));
     BS_TRY(restore_memory(self));
     bool is_whole = false;
     BS_TRY(restore_parts(self, &is_whole));

@@ -337,3 +337,27 @@ def test_a_short_entry_is_refused_whatever_the_checksum(command):
             changed[index][2] = bad
             rewrite(pack(changed))
             assert "damaged" in command.refuses("model.json", "--resume", "saved"), tag
+
+
+def test_a_parameter_may_not_lengthen_a_delay(command):
+    save(command, edited(PLANT, "late", delay="lag"), parameters={"lag": 0.5})
+    said = command("model.json", "--resume", "saved", "--set", "lag=0.9", status=2).stderr
+    assert "'late'" in said and "goes back by 0.5" in said
+    assert_has(resume(command, "--set", "lag=0.25")[0], {"late": 1.75})
+
+
+def test_a_parameter_that_changes_a_period_is_warned_of(command):
+    save(command, edited(PLANT, "ticks", period="every"), parameters={"every": 0.25})
+    row, said = resume(command, "--set", "every=0.5")
+    assert "ticks: its period changes from 0.25 to 0.5" in said
+    assert_has(row, {"ticks": 6})
+
+
+def test_options_that_are_left_out_are_named(command):
+    Path("push.csv").write_text("time,push\n0,3\n2,3\n")
+    blocks = {"x": {"type": "integrator", "in": "twice + push"}}
+    top = {"parameters": {"once": 1, "twice": "2 * once"}, "inputs": {"push": 1}}
+    save(command, blocks, "--set", "twice=5", "--input", "push.csv", **top)
+    row, said = resume(command)
+    assert "--set twice=5" in said and "give --input again" in said
+    assert_has(row, {"x": 8 + 3})
