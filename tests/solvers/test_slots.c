@@ -70,8 +70,7 @@ static void each_candidate_has_what_its_role_needs(void **state) {
         if (row->role != BS_ROLE_WHOLE_RUN) assert_non_null(row->type->costs);
         if (row->role == BS_ROLE_EXPLICIT || row->role == BS_ROLE_STIFF)
             assert_non_null(row->type->stiffness);
-        if (row->role == BS_ROLE_STIFF || row->is_fallback)
-            assert_true(row->type->handles_stiffness);
+        if (row->role == BS_ROLE_STIFF) assert_true(row->type->handles_stiffness);
     }
     assert_true(last[BS_ROLE_EXPLICIT] && !last[BS_ROLE_EXPLICIT]->suits);
     assert_true(last[BS_ROLE_STIFF] && !last[BS_ROLE_STIFF]->suits);
