@@ -26,14 +26,6 @@ bs_signal bs_widen_like(bs_builder *builder, bs_signal value, bs_signal other) {
     return bs_widen(builder, value, bs_common_width(builder, value.width, other.width));
 }
 
-bs_signal bs_slice(bs_builder *builder, bs_signal vector, size_t first, size_t count) {
-    if (count == 1) return ELEMENT(vector, first);
-    bs_signal *parts = bs_builder_scratch(builder, count, sizeof *parts);
-    if (!parts) return ZERO;
-    for (size_t k = 0; k < count; k++) parts[k] = ELEMENT(vector, first + k);
-    return bs_concatenate(builder, parts, count);
-}
-
 bs_signal bs_join(bs_builder *builder, bs_signal first, bs_signal second) {
     return bs_concatenate(builder, (bs_signal[]){first, second}, 2);
 }

@@ -53,7 +53,6 @@ bool bs_is_always(bs_builder *builder, bs_signal signal, double number);
 bool bs_fix_if_zero(bs_builder *builder, bs_signal constant, size_t element);
 /* `value`, repeated to the width that it has together with `other`; a vector if either is. */
 bs_signal bs_widen_like(bs_builder *builder, bs_signal value, bs_signal other);
-bs_signal bs_slice(bs_builder *builder, bs_signal vector, size_t first, size_t count);
 bs_signal bs_join(bs_builder *builder, bs_signal first, bs_signal second);
 bs_signal bs_clamp_unless_infinite(bs_builder *builder, bs_signal value, bs_signal lower,
                                    bs_signal upper);

@@ -55,9 +55,6 @@ typedef struct bs_fmu_signals {
 bool bs_fmu_lay_out(bs_builder *builder, bs_fmu_layout *layout, bs_fmu_signals *signals);
 void bs_fmu_list_add(bs_fmu_list *list, const bs_fmu_layout *layout, uint32_t variable,
                      size_t origin);
-/* Parts of width 0 are left out, and the result may have that width. */
-bs_signal bs_fmu_join(bs_builder *builder, const bs_signal *parts, size_t count);
-bs_signal bs_fmu_slice(bs_builder *builder, bs_signal vector, size_t first, size_t width);
 /* The inputs, the start values, then `more`. */
 bs_signal bs_fmu_watched(bs_builder *builder, const bs_fmu_layout *layout,
                          const bs_fmu_signals *signals, bs_signal more);

@@ -4,7 +4,6 @@
 #include "engine/text/writer.h"
 
 #include <math.h>
-#include <stdlib.h>
 #include <string.h>
 
 /* Its capabilities, under the standard's names. */

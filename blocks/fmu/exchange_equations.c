@@ -16,7 +16,7 @@ typedef struct writer {
 static bs_signal call(const writer *self, bs_function function, const bs_signal *parts,
                       size_t count) {
     function.object = self->object;
-    return bs_call_function(self->builder, function, bs_fmu_join(self->builder, parts, count));
+    return bs_call_function(self->builder, function, bs_concatenate(self->builder, parts, count));
 }
 
 static bool count_states(bs_builder *builder, bs_fmu_exchange_layout *self) {
@@ -44,12 +44,12 @@ static bs_signal add_states(writer *self) {
         bs_fmu_item item = derivatives->items[i];
         uint32_t index = bs_fmu_state_of(layout, item);
         const bs_fmu_variable *state = &layout->variables[index == BS_NONE ? item.variable : index];
-        self->state_parts[i] = bs_state(
-            builder, state->name, bs_fmu_slice(builder, starts, 1 + item.position, item.size));
+        self->state_parts[i] =
+            bs_state(builder, state->name, bs_slice(builder, starts, 1 + item.position, item.size));
         if (index != BS_NONE && isnormal(state->nominal))
             bs_nominal(builder, self->state_parts[i], bs_number(builder, fabs(state->nominal)));
     }
-    self->states = bs_fmu_join(builder, self->state_parts, derivatives->count);
+    self->states = bs_concatenate(builder, self->state_parts, derivatives->count);
     return starts;
 }
 
@@ -98,7 +98,7 @@ static void add_reader(writer *self, const bs_fmu_function *function) {
         self->positive = bs_binary(builder, BS_LESS, bs_number(builder, 0), results);
     for (size_t i = 0; i < function->results.count; i++) {
         bs_fmu_item item = function->results.items[i];
-        bs_signal value = bs_fmu_slice(builder, results, item.position, item.size);
+        bs_signal value = bs_slice(builder, results, item.position, item.size);
         if (function->reading == BS_FMU_READ_DERIVATIVES)
             bs_derivative(builder, self->state_parts[i], value);
         else bs_output(builder, item.origin, value);
@@ -166,10 +166,10 @@ static void add_event(const writer *self, bs_signal woken) {
 
     if (state_count)
         bs_assign(builder, trigger, self->states,
-                  bs_fmu_slice(builder, results, BS_FMU_NEW_STATES, state_count));
+                  bs_slice(builder, results, BS_FMU_NEW_STATES, state_count));
     if (indicator_count)
         bs_assign(builder, trigger, sides,
-                  bs_fmu_slice(builder, results, BS_FMU_NEW_STATES + state_count, indicator_count));
+                  bs_slice(builder, results, BS_FMU_NEW_STATES + state_count, indicator_count));
     bs_assign(builder, trigger, next_time, bs_element(builder, results, BS_FMU_NEXT_TIME));
     bs_assign(builder, trigger, self->revision, bs_binary(builder, BS_ADD, self->revision, one));
     bs_assign(builder, trigger, requested, zero);
@@ -193,7 +193,7 @@ void bs_fmu_exchange_equations(bs_builder *builder) {
         return;
     self.state_parts = bs_builder_scratch(builder, exchange->derivatives.count, sizeof(bs_signal));
     if (!self.state_parts) return;
-    self.inputs = bs_fmu_join(builder, self.signals.inputs, exchange->layout.inputs.count);
+    self.inputs = bs_concatenate(builder, self.signals.inputs, exchange->layout.inputs.count);
 
     bs_signal starts = add_states(&self), woken = BS_NO_SIGNAL;
     self.object = bs_add_object(

@@ -12,23 +12,11 @@ void bs_fmu_list_add(bs_fmu_list *list, const bs_fmu_layout *layout, uint32_t va
     list->width += size;
 }
 
-bs_signal bs_fmu_join(bs_builder *builder, const bs_signal *parts, size_t count) {
-    return bs_concatenate(builder, parts, count);
-}
-
-bs_signal bs_fmu_slice(bs_builder *builder, bs_signal vector, size_t first, size_t width) {
-    if (width == 1) return bs_element(builder, vector, first);
-    bs_signal *parts = bs_builder_scratch(builder, width, sizeof *parts);
-    if (!parts) return vector;
-    for (size_t i = 0; i < width; i++) parts[i] = bs_element(builder, vector, first + i);
-    return bs_fmu_join(builder, parts, width);
-}
-
 bs_signal bs_fmu_watched(bs_builder *builder, const bs_fmu_layout *layout,
                          const bs_fmu_signals *signals, bs_signal more) {
-    bs_signal parts[] = {bs_fmu_join(builder, signals->inputs, layout->inputs.count),
-                         bs_fmu_join(builder, signals->starts, layout->starts.count), more};
-    return bs_fmu_join(builder, parts, BS_COUNT(parts));
+    bs_signal parts[] = {bs_concatenate(builder, signals->inputs, layout->inputs.count),
+                         bs_concatenate(builder, signals->starts, layout->starts.count), more};
+    return bs_concatenate(builder, parts, BS_COUNT(parts));
 }
 
 static bs_signal start_value(bs_builder *builder, const bs_fmu_start *start) {

@@ -1,7 +1,6 @@
 /* A co-simulation FMU as a slave of the master. */
 #include "blocks/fmu/member.h"
 
-#include "engine/model/model.h"
 #include "engine/run/driver.h"
 #include "engine/run/slave.h"
 

@@ -34,6 +34,8 @@ double bs_peek(bs_builder *builder, bs_signal value, size_t element);
 /* While off, step functions are not events. Returns the previous setting. */
 bool bs_use_events(bs_builder *builder, bool on);
 
+/* So many elements from `first` on, counted from 0. With a width of 0 it is no signal. */
+bs_signal bs_slice(bs_builder *builder, bs_signal vector, size_t first, size_t width);
 bs_signal bs_sum_of(bs_builder *builder, bs_signal vector);
 bs_signal bs_start_time(bs_builder *builder);
 /* 1 while the events of an instant are handled, in a model that has a bs_on_jump. */

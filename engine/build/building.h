@@ -101,7 +101,6 @@ void bs_signal_set(bs_builder *builder, bs_signal *signal, size_t element, bs_id
 /* Refuses a model that has outgrown its limits, or would with a signal of this width. */
 bool bs_check_room(bs_builder *builder, size_t width);
 bs_signal bs_signal_like(bs_builder *builder, bs_signal model);
-bs_signal bs_vector_part(bs_builder *builder, bs_signal vector, size_t first, size_t width);
 bs_id bs_hold(bs_builder *builder, bs_id step);
 bs_memo *bs_find_memo(bs_builder *builder, uint32_t first, uint32_t second);
 

@@ -49,11 +49,8 @@ static bs_signal not_numbers(const writer *self, size_t width) {
 }
 
 static bs_signal slice(const writer *self, bs_signal vector, size_t first, size_t width) {
-    group list;
-    if (first + width > vector.width || !new_group(self, width, &list))
-        return not_numbers(self, width);
-    for (size_t k = 0; k < width; k++) add(&list, bs_element(self->builder, vector, first + k));
-    return joined(self, list);
+    if (first + width > vector.width) return not_numbers(self, width);
+    return bs_slice(self->builder, vector, first, width);
 }
 
 static bool lists(const char *names, const char *name) {
@@ -174,15 +171,9 @@ static bs_signal some_inputs(const writer *self, const char *names) {
     return joined(self, list);
 }
 
-static bs_signal concatenated(const writer *self, const bs_signal *parts, size_t count) {
-    group list;
-    if (!new_group(self, count, &list)) return BS_NO_SIGNAL;
-    for (size_t k = 0; k < count; k++) add(&list, parts[k]);
-    return joined(self, list);
-}
-
 #define CONCATENATED(self, ...)                                                                    \
-    concatenated(self, (bs_signal[]){__VA_ARGS__}, BS_COUNT(((bs_signal[]){__VA_ARGS__})))
+    bs_concatenate((self)->builder, (bs_signal[]){__VA_ARGS__},                                    \
+                   BS_COUNT(((bs_signal[]){__VA_ARGS__})))
 
 static bs_signal arguments_with(const writer *self, bs_signal inputs) {
     bs_signal revision = self->callbacks->memory_size ? self->revision : BS_NO_SIGNAL;

@@ -104,8 +104,7 @@ static bs_term pick(bs_builder *builder, bs_term from, bs_term index) {
     uint32_t picked = index_within(builder, index, count, NULL);
     if (picked == BS_NONE) return signal_term(bs_scalar(builder->time));
     if (is_number(from)) return from;
-    return signal_term(
-        bs_vector_part(builder, from.signal, picked * (width / count), width / count));
+    return signal_term(bs_slice(builder, from.signal, picked * (width / count), width / count));
 }
 
 static bs_term unary(bs_builder *builder, unsigned op, bs_term operand) {

@@ -153,8 +153,10 @@ bs_signal bs_element(bs_builder *builder, bs_signal vector, size_t element) {
     return bs_scalar(0);
 }
 
-bs_signal bs_vector_part(bs_builder *builder, bs_signal vector, size_t first, size_t width) {
-    if (width == 1) return bs_element(builder, vector, first);
+bs_signal bs_slice(bs_builder *builder, bs_signal vector, size_t first, size_t width) {
+    if (width <= 1) return width ? bs_element(builder, vector, first) : BS_NO_SIGNAL;
+    if (first + width > vector.width)
+        return bs_widen(builder, bs_element(builder, vector, first), width);
     return (bs_signal){vector.id == BS_NONE ? BS_NONE : vector.id + (uint32_t)first,
                        (uint32_t)width};
 }

@@ -1,7 +1,6 @@
 /* The search as a whole: screen a stretch of the step, then march through its candidates. */
 #include "engine/crossing/polynomial.h"
 #include "engine/crossing/search.h"
-#include "engine/support/error.h"
 #include "engine/support/sort.h"
 
 #include <float.h>
@@ -80,8 +79,6 @@ void bs_crossings_start(bs_crossings *search, double rtol, double atol) {
     for (size_t k = 0; k < search->plan->watch_count; k++)
         search->narrowed[k] = (bs_interval){-INFINITY, INFINITY};
 }
-
-double *bs_crossings_memory(bs_crossings *search) { return &search->pace; }
 
 /* A multistep interpolant need not pass through the step's start; tilt it so that it does. */
 static void anchor(bs_crossings *search, const double *states) {

@@ -33,8 +33,6 @@ bs_crossings *bs_crossings_new(const bs_crossing_plan *plan, const bs_frame *fra
 void bs_crossings_free(bs_crossings *crossings);
 /* At each start of a run. Opaque conditions are sampled to these tolerances. */
 void bs_crossings_start(bs_crossings *crossings, double rtol, double atol);
-/* The one number that carries over from search to search, for a checkpoint to keep. */
-double *bs_crossings_memory(bs_crossings *crossings);
 
 /* After each step, before the calls below. Fails only as the solver's polynomial does. */
 bs_status bs_crossings_load(bs_crossings *crossings, const bs_span *span);

@@ -3,8 +3,6 @@
 #include "engine/graph/operator.h"
 #include "engine/text/number.h"
 
-#include <stdio.h>
-
 typedef struct parser {
     bs_diagram_reader *reader;
     const bs_scope *scope;

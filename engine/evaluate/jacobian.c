@@ -289,10 +289,9 @@ static inline void pass_back(bs_jacobian *jacobian, bs_id id, double adjoint) {
         adjoints[node->b] += bs_chain(values[node->a], adjoint);
         return;
     }
-    bs_slopes own;
-    const double *partials = own.by;
-    if (node->op == BS_OP_RESULT) partials = jacobian->call_partials + jacobian->link[node->a];
-    else own = bs_node_slopes(node, values, values[id]);
+    bool is_result = node->op == BS_OP_RESULT;
+    bs_slopes own = is_result ? (bs_slopes){0} : bs_node_slopes(node, values, values[id]);
+    const double *partials = is_result ? jacobian->call_partials + jacobian->link[node->a] : own.by;
     edges list = edges_of(jacobian->program, node);
     for (size_t k = list.first; k < list.end; k++)
         adjoints[edge(&list, k)] += bs_chain(partials[k], adjoint);

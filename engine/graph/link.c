@@ -119,15 +119,9 @@ static bool tests_equality(const bs_graph *graph, bs_id id, int depth) {
            (tests_equality(graph, node->a, depth + 1) || tests_equality(graph, node->b, depth + 1));
 }
 
-static int by_trigger(const void *left, const void *right) {
-    const bs_update *a = left, *b = right;
-    if (a->trigger != b->trigger) return a->trigger < b->trigger ? -1 : 1;
-    return (a->order > b->order) - (a->order < b->order);
-}
-
 static void group_updates(bs_system *system) {
     bs_update *updates = system->updates.items;
-    if (updates) qsort(updates, system->updates.count, sizeof *updates, by_trigger);
+    if (updates) qsort(updates, system->updates.count, sizeof *updates, bs_compare_updates);
     uint32_t next = 0;
     for (size_t k = 0; k < system->triggers.count; k++) {
         bs_trigger *trigger = &system->triggers.items[k];

@@ -65,3 +65,9 @@ void bs_system_renumber(bs_system *system, const bs_id *map) {
     for (size_t k = 0; k < system->kept.count; k++)
         system->kept.items[k] = map[system->kept.items[k]];
 }
+
+int bs_compare_updates(const void *left, const void *right) {
+    const bs_update *a = left, *b = right;
+    if (a->trigger != b->trigger) return a->trigger < b->trigger ? -1 : 1;
+    return (a->order > b->order) - (a->order < b->order);
+}

@@ -166,3 +166,5 @@ void bs_system_free(bs_system *system);
 bs_id bs_system_add_discrete(bs_system *system, bs_label label, bs_id start);
 /* Replaces each node that the system's lists name by map[node]. */
 void bs_system_renumber(bs_system *system, const bs_id *map);
+/* For qsort: by trigger, then by order. */
+int bs_compare_updates(const void *left, const void *right);

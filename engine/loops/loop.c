@@ -1,8 +1,6 @@
 /* The function that stands for an algebraic loop in the graph. */
 #include "engine/loops/loop.h"
 
-#include "engine/evaluate/partials.h"
-
 #include <stdlib.h>
 
 /* Residuals within this many times their first-order bound on rounding count as equal. */

@@ -3,7 +3,6 @@
 
 #include "engine/diagram/definition.h"
 
-#include <stdio.h>
 #include <stdlib.h>
 
 void bs_model_release(bs_model *model) {

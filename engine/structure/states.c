@@ -163,12 +163,6 @@ static uint32_t affected_target(const state_reduction *reduction, const bs_updat
     return target->op == BS_OP_STATE && reduction->affected[target->a] ? target->a : BS_NONE;
 }
 
-static int compare_updates(const void *left, const void *right) {
-    const bs_update *a = left, *b = right;
-    if (a->trigger != b->trigger) return a->trigger < b->trigger ? -1 : 1;
-    return (a->order > b->order) - (a->order < b->order);
-}
-
 /* Each combination takes the value that it has with the assigned states in it. */
 static void assign_combinations(state_reduction *reduction, bs_update update) {
     bs_closing *closing = reduction->closing;
@@ -192,7 +186,7 @@ static void assign_combinations(state_reduction *reduction, bs_update update) {
 }
 
 static bs_status reissue(state_reduction *reduction, bs_update *updates, size_t count) {
-    qsort(updates, count, sizeof *updates, compare_updates);
+    qsort(updates, count, sizeof *updates, bs_compare_updates);
     for (size_t first = 0, k = 0; k < count; k++) {
         uint32_t state = affected_target(reduction, &updates[k]);
         change *own = &reduction->changes[state];

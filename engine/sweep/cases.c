@@ -1,5 +1,4 @@
 /* Reads a table of cases: a column for each parameter, and a row for each case. */
-#include "engine/support/names.h"
 #include "engine/sweep/design.h"
 #include "engine/text/table.h"
 

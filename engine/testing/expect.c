@@ -4,8 +4,6 @@
 #include "engine/model/model.h"
 #include "engine/support/path.h"
 
-#include <string.h>
-
 #define TOLERANCE_KEYS "tolerance", "relative", "time_tolerance"
 
 static const char *const quantity_keys[BS_QUANTITIES] = {

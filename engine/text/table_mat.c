@@ -3,7 +3,6 @@
 #include "engine/text/table_parts.h"
 
 #include <math.h>
-#include <stdlib.h>
 #include <string.h>
 
 enum { CLASS, NAMES, INFO, CONSTANTS, TRAJECTORIES, MATRICES };

@@ -234,7 +234,7 @@ def test_a_setting_that_cannot_stay_is_named(command):
         "scaled.gain=5",
         parameters=parameters,
     )
-    assert ": parameter 'n', block 'scaled'." in resume(command)[1]
+    assert "'n' (to keep it, give --set n=2), block 'scaled'." in resume(command)[1]
     assert resume(command, "--set", "n=2", "--set", "scaled.gain=5")[1] == ""
 
 

@@ -5,7 +5,6 @@
 
 #include <limits.h>
 #include <stdlib.h>
-#include <string.h>
 
 /* Where both lie under one folder other than the root, they are likely to move together. */
 static const char *relative_path(bs_arena *arena, const char *path, const char *folder) {
