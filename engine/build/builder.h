@@ -38,6 +38,8 @@ bool bs_use_events(bs_builder *builder, bool on);
  * conditions and events see it within them, and solvers see it as it is. */
 bs_signal bs_trim(bs_builder *builder, bs_signal value, bs_signal lower, bs_signal upper);
 
+/* So many elements from `first` on, counted from 0. With a width of 0 it is no signal. */
+bs_signal bs_slice(bs_builder *builder, bs_signal vector, size_t first, size_t width);
 bs_signal bs_sum_of(bs_builder *builder, bs_signal vector);
 bs_signal bs_start_time(bs_builder *builder);
 /* The time less all that has passed while the block was disabled. It keeps two discretes, which
