@@ -274,6 +274,22 @@ static bool grows_from_error(bs_run *run, double time, const double *states, siz
     return true;
 }
 
+/* Whether the rate of `state` is a multiple of the state, and so large that a step cannot follow.
+ * An implicit method then damps what should grow, and the growth is never seen. */
+static bool outgrows_step(bs_run *run, double time, const double *states, size_t state) {
+    static const double nudge = 1.001;
+    bs_scales *scales = &run->scales;
+    size_t count = run->system->states.count;
+    double *moved = scales->scratch, *rates = moved + count, tolerance = run->values.atol[state];
+    memcpy(moved, states, count * sizeof *moved);
+    moved[state] = copysign(tolerance, scales->peaks[state]);
+    if (!rates_at(run, time, moved, rates) || !(rates[state] / moved[state] * scales->step > 1))
+        return false;
+    for (size_t k = 0; k < count; k++) moved[k] = nudge * states[k] + run->values.atol[k];
+    moved[state] = 0;
+    return rates_at(run, time, moved, rates) && rates[state] == 0;
+}
+
 static void warn_of_growth(bs_run *run, double time, size_t state) {
     run->scales.has_warned_of_growth = true;
     bs_log(run->host.logger, "warning",
@@ -281,6 +297,21 @@ static void warn_of_growth(bs_run *run, double time, size_t state) {
            "the solver's error, so all that follows may be wrong; give it a 'nominal' as small as "
            "its least value, or set 'atol' to 0",
            time, bs_label_path(run->model, run->system->states.items[state].label).text);
+}
+
+/* Each test costs a derivative, so they are made only after a long step, of which a run has few. */
+static void look_for_damped_growth(bs_run *run, double time, const double *states) {
+    enum { MOST_TESTS = 8 };
+    static const double long_step = 1e-2; /* of the run */
+    const bs_scales *scales = &run->scales;
+    if (scales->step < long_step * (run->settings.stop - run->settings.start)) return;
+    for (size_t k = 0, tests = 0; k < run->system->states.count && tests < MOST_TESTS; k++) {
+        if (!(scales->flags[k] & IS_LOST) || !run->plan->matters_when_tiny[k]) continue;
+        tests++;
+        if (!outgrows_step(run, time, states, k)) continue;
+        warn_of_growth(run, time, k);
+        return;
+    }
 }
 
 /* ---- All the states ---- */
@@ -325,6 +356,7 @@ void bs_scales_follow(bs_run *run, double time, double step, const double *state
             scales->flags[k] &= (uint8_t)~IS_LOST;
         }
     }
+    if (may_test) look_for_damped_growth(run, time, states);
     if (time >= scales->promise_time) reckon_promises(run, time, states);
     bool is_urgent = (has_news && count <= FEW_STATES) || run->settings.atol == 0;
     size_t spacing = may_dwindle ? CLOSE_SPACING : SPACING;

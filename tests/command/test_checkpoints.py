@@ -291,7 +291,8 @@ def test_the_layout_is_as_documented(command):
     )
     states = unpack(next(body for tag, _, body in sections() if tag == b"states"), 2)
     found = {
-        (path, name, element): struct.unpack("3d", value)[0] for path, name, element, value in states
+        (path, name, element): struct.unpack("3d", value)[0]
+        for path, name, element, value in states
     }
     assert found == pytest.approx(
         {(b"x", b"x", 0): 1, (b"decay", b"x", 1): 1 / math.e, (b"decay", b"x", 2): 2 / math.e}

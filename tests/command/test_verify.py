@@ -8,7 +8,9 @@ import pytest
 
 def verdict(command, output, *options):
     said = command("run", "model.json", "--verify", "-o", "x.csv", *options).stderr
-    error, _, _, digits = re.search(rf"^ +{output} +(\S+ +\S+ +\S+ +\d+)$", said, re.M)[1].split()
+    error, _, _, digits = re.search(rf"^ +{output} +(\S+ +\S+ +\S+ +\d+)$", said, re.MULTILINE)[
+        1
+    ].split()
     return float(error), int(digits), said
 
 

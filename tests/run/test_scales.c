@@ -75,6 +75,14 @@ TEST(growth_from_nothing_but_error_is_warned_of) {
     }
 }
 
+/* It sinks to 1e-39 and comes back to a half, but long implicit steps would keep it near 0. */
+TEST(growth_that_the_method_damps_is_warned_of_too) {
+    EACH_GLOBAL(solver) {
+        assert_warns(attempt(JSON({"blocks": {"x": {"type": "integrator", "initial": 0.5, "in": "(t < 90 ? -1 : 1) * x * (1 - x)"}}}),
+                             WITH("solver", *solver, "stop", "180")), "'x.x' had sunk below its tolerance");
+    }
+}
+
 TEST(a_state_that_is_driven_again_is_not) {
     EACH_GLOBAL(solver)
         assert_silent(simulate(JSON({"blocks": {"x": {"type": "integrator", "initial": 1, "in": "v"},
@@ -137,6 +145,7 @@ int main(void) {
         cmocka_unit_test(an_amount_that_dwindles_grows_again_as_it_should),
         cmocka_unit_test(an_amount_keeps_its_digits_far_below_its_peak),
         cmocka_unit_test(growth_from_nothing_but_error_is_warned_of),
+        cmocka_unit_test(growth_that_the_method_damps_is_warned_of_too),
         cmocka_unit_test(a_state_that_is_driven_again_is_not),
         cmocka_unit_test(a_given_tolerance_that_a_state_never_reaches_is_warned_of),
         cmocka_unit_test(a_value_within_its_error_of_an_edge_is_on_it),
