@@ -33,6 +33,7 @@ void bs_features_free(bs_features *features) {
 void bs_features_start(bs_features *features, bs_feature_tolerances tolerances) {
     features->tolerances = tolerances;
     features->boxes.parameter_epoch = 0;
+    features->search->follows_rates = true;
     bs_crossings_start(features->search, tolerances.relative, tolerances.opaque);
 }
 

@@ -114,6 +114,20 @@ static void expand_call(bs_crossings *search, bs_id id, double time, double wind
                    search->series, &sampling, BS_SEARCH_ORDER, search->series + id + 1);
 }
 
+/* An operand that is beyond its domain counts as on the edge, for as long as it surely stays out.
+ */
+static void hold_on_edge(const bs_node *node, const bs_series *all, bs_series *series) {
+    const bs_series *operand = &all[node->a];
+    bs_interval domain = bs_operator_info_of(node->op)->domain;
+    double edge = operand->terms[0] < domain.low ? domain.low : domain.high;
+    double gap = fabs(operand->terms[0] - edge), reach = operand->remainder;
+    if (!isfinite(gap)) return;
+    for (unsigned k = 1; k <= operand->degree; k++) reach += fabs(operand->terms[k]);
+    double second = bs_operand_count(node->op) > 1 ? all[node->b].terms[0] : 0;
+    bs_series_hold(series, bs_compute(node->op, edge, second, 0),
+                   fmin(operand->valid, gap / reach));
+}
+
 void bs_local_series(bs_crossings *search, double time, double window, const double *rates) {
     const bs_program *program = &search->plan->program;
     double shown = rates ? time : search->origin + time;
@@ -122,10 +136,13 @@ void bs_local_series(bs_crossings *search, double time, double window, const dou
         const bs_node *node = &program->nodes[id];
         bs_series *series = &search->series[id];
         if (node->op == BS_OP_RESULT) continue;
-        if (bs_operand_count(node->op) > 0)
+        if (bs_operand_count(node->op) > 0) {
             bs_series_apply(node, search->series, program->graph->tables.items, BS_SEARCH_ORDER,
                             series);
-        else if (node->op == BS_OP_CALL) expand_call(search, id, shown, window);
+            if (search->follows_rates && isnan(series->terms[0]) &&
+                bs_has_trait(node->op, BS_HAS_EDGE))
+                hold_on_edge(node, search->series, series);
+        } else if (node->op == BS_OP_CALL) expand_call(search, id, shown, window);
         else if (node->op == BS_OP_TIME) expand_line(series, shown, 1, window);
         else if (node->op != BS_OP_STATE)
             bs_series_hold(series, bs_leaf_value(node, search->frame), 1);

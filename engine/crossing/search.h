@@ -50,6 +50,7 @@ struct bs_crossings {
     const bs_frame *frame;
     bs_arena arena;
     double rtol, atol;
+    bool follows_rates; /* which, unlike conditions, are evaluated on the edges of their domains */
     uint64_t parameter_epoch, discrete_epoch;
 
     double start, end, origin;

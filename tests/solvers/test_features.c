@@ -27,6 +27,16 @@ static void every_crest_is_found(void **state) {
                    10 / M_PI * (sqrt(1 - 0.9 * 0.9) - 0.9 * acos(0.9)));
 }
 
+/* The tank is empty, or a rounding below, long before the pulse. All that flows in flows out. */
+static void a_pulse_into_an_empty_tank_is_found(void **state) {
+    check_integral(JSON({"blocks": {
+        "tank": {"type": "integrator", "initial": 0.58,
+                 "in": "max(exp(-((t - 1e8 - 3.15) * 17)^2), 0) - sqrt(1.27 * tank)"},
+        "x": {"type": "integrator", "initial": -0.58, "in": "sqrt(1.27 * tank)"}},
+        "simulation": {"start": 1e8, "stop": 100000005}}),
+        sqrt(M_PI) / 17);
+}
+
 static void the_crests_of_a_chirp_are_found(void **state) {
     double sum = 0;
     for (int k = 0; k < 100000; k++) sum += fmax(sin(pow((k + 0.5) * 5e-4, 2) / 20) - 0.9, 0);
@@ -96,6 +106,7 @@ int main(void) {
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(a_lone_pulse_is_found),
         cmocka_unit_test(every_crest_is_found),
+        cmocka_unit_test(a_pulse_into_an_empty_tank_is_found),
         cmocka_unit_test(the_crests_of_a_chirp_are_found),
         cmocka_unit_test(features_that_a_state_drives_are_found),
         cmocka_unit_test(one_pulse_among_many_terms_is_found),
