@@ -34,6 +34,7 @@ typedef struct delay_line {
     uint32_t index;
     uint32_t block;
     bool variable;
+    bool reads_newest; /* the stretch that the output reads may have no end yet */
     bs_history history;
     misreading worst;
     double watched[BS_MOST_WATCHED];
@@ -72,6 +73,7 @@ static bs_status start(void *self, bs_error *error) {
     line->reach = first_reach_share * run_length(line);
     line->epoch = 0;
     line->pace = 1;
+    line->reads_newest = true;
     line->worst = (misreading){0};
     return BS_OK;
 }
@@ -129,7 +131,8 @@ static bs_status passed(void *self, double from, double to, bool *wake, bs_error
                              line->epoch != host->frame->discrete_epoch, error));
     line->epoch = host->frame->discrete_epoch;
     bs_stretch now = bs_history_stretch(history, from);
-    if (now.from != latest.from || now.until != latest.until) *wake = true;
+    /* A wake restarts the solver, which can make another corner, so none may be needless. */
+    if (line->reads_newest && (now.from != latest.from || now.until != latest.until)) *wake = true;
     line->pace = fabs(1 - (line->watched[WATCHED_DELAY] - delay) / (to - from));
     if (reads_ahead(line)) adapt_reach(line, from, to, predicted);
     bs_history_forget(history, from - line->watched[WATCHED_BOUND]);
@@ -156,6 +159,7 @@ static bs_status transfer(void *self, bs_archive *archive, bs_error *error) {
     /* These are the same for the run that saves and the one that resumes. */
     line->epoch = 0;
     line->pace = 1;
+    line->reads_newest = true;
     return BS_OK;
 }
 
@@ -223,6 +227,7 @@ static bs_status move(const bs_function *function, void *object, const double *a
         line->reach = first_reach_share * run_length(line);
     }
     bs_stretch stretch = bs_history_stretch(&line->history, arguments[MOVE_POSITION]);
+    line->reads_newest = stretch.until == INFINITY;
     results[0] = stretch.from;
     results[1] = stretch.until;
     return BS_OK;
