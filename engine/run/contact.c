@@ -6,6 +6,9 @@
  * boundary, and at a pace of less than `slow` tolerances a step. */
 static const double near = 1e-3, slow = 100;
 
+/* The time at which the step began, as the frame had it. A span counts from its own origin. */
+static double start_time(const bs_time_loop *loop) { return loop->span.origin + loop->span.start; }
+
 /* A relation's slope by the equations, rather than by the interpolant, at a time in the step. */
 static double true_slope(bs_time_loop *loop, uint32_t relation, double time) {
     bs_run *run = loop->run;
@@ -43,17 +46,28 @@ typedef struct course {
     bool is_slow, resets;
 } course;
 
+/* How fast the equations drive it across as the step sets off. The instant before may have come
+ * some roundings early, as a timer's does, so a push that has turned by then does not count. */
+static double first_push(bs_time_loop *loop, uint32_t relation, double outward) {
+    const bs_span *span = &loop->span;
+    double push = outward * true_slope(loop, relation, span->start);
+    if (!(push > 0)) return push;
+    double soon = span->start + BS_SUMMED_ROUNDINGS * bs_span_resolution(loop, span->start);
+    double later = outward * true_slope(loop, relation, fmin(soon, span->end));
+    return later < 0 ? later : push;
+}
+
 /* From a boundary, an interpolant can cross by its own error where the solution rests or moves
  * away, and it would do so again after each restart. Returns the margin that it needs, or 0. */
 static double margin_of_false_start(bs_time_loop *loop, const course *seen) {
     const bs_span *span = &loop->span;
     if (!seen->is_slow || seen->distance > near * seen->tolerance ||
-        bs_pileup_last_change(loop->run, seen->relation) > span->start)
+        bs_pileup_last_change(loop->run, seen->relation) > start_time(loop))
         return 0;
     double beyond = 0, outward = 0;
     bs_crossings_probe(loop->crossings, seen->relation, seen->time, &beyond, &outward);
     outward = (outward > 0) - (outward < 0);
-    double leaving = outward * true_slope(loop, seen->relation, span->start);
+    double leaving = first_push(loop, seen->relation, outward);
     if (outward == 0 || !(leaving <= 0)) return 0;
     /* A bounce that lands late gains speed, and would never die down. */
     bool is_false = (leaving < 0 && outward * seen->drift > 0 && !seen->resets) ||
@@ -68,7 +82,7 @@ static bool wavers(bs_time_loop *loop, const course *seen) {
     static const double roundings = 4;
     bs_run *run = loop->run;
     if (bs_pileup_is_restless(run, seen->relation)) return true;
-    if (seen->is_slow && bs_pileup_last_change(run, seen->relation) == loop->span.start)
+    if (seen->is_slow && bs_pileup_last_change(run, seen->relation) == start_time(loop))
         return true;
     double travel = seen->distance + fabs(seen->last - seen->first);
     bs_id argument = run->system->relations.items[seen->relation].argument;

@@ -75,10 +75,24 @@ TEST(a_vessel_follows_a_pressure_through_its_turning_points) {
     }
 }
 
+/* Not sign(b), under which a state that lands on exactly 0 rightly stays there. */
 TEST(a_small_jump_beside_a_root_still_chatters) {
     EACH_METHOD(solver) EACH_UNIT(unit)
         assert_failed(attempt(in_unit(unit, JSON({"b": {"type": "integrator", "initial": "unit",
-            "in": "-unit * sign(b) * (0.01 + sqrt(abs(b / unit)))"}}), ""), WITH("solver", *solver)), "b: ", "chatters");
+            "in": "(b > 0 ? -unit : unit) * (0.01 + sqrt(abs(b / unit)))"}}), ""), WITH("solver", *solver)), "b: ", "chatters");
+}
+
+/* The force is a sawtooth, so a timer finds where it turns, and may be a rounding early. */
+TEST(a_body_that_leaves_its_stop_does_not_hit_it) {
+    EACH_METHOD(solver) EACH_UNIT(unit) EACH(phase, "0.3", "0.7", "1.01", "1.3", "1.9") {
+        char text[512];
+        snprintf(text, sizeof text, JSON({"simulation": {"stop": %.17g}, "parameters": {"unit": %.17g}, "blocks": {
+            "saw": {"type": "sawtooth", "amplitude": 1.08, "frequency": "0.106 / unit", "phase": %s, "offset": -0.26},
+            "b": {"type": "second_order_integrator", "upper": 0, "in": "-1.3 * saw / unit ^ 2"}}}), 6.4 * unit, unit, *phase);
+        const outcome *run = simulate(text, WITH("solver", *solver));
+        assert_true(final_value(run, "b.x") < 0);
+        assert_int_equal(event_times(run, "b", NULL, 0), 0);
+    }
 }
 
 TEST(a_ball_never_falls_through_its_floor) {
@@ -130,6 +144,7 @@ int main(void) {
         cmocka_unit_test(a_vessel_at_rest_fills_again),
         cmocka_unit_test(a_vessel_follows_a_pressure_through_its_turning_points),
         cmocka_unit_test(a_small_jump_beside_a_root_still_chatters),
+        cmocka_unit_test(a_body_that_leaves_its_stop_does_not_hit_it),
         cmocka_unit_test(a_ball_never_falls_through_its_floor),
         cmocka_unit_test(a_reset_to_a_threshold_turns_nothing_back),
         cmocka_unit_test(a_loop_stays_on_its_side_of_a_pole),
