@@ -131,6 +131,12 @@ static void choose(const bs_series *decider, const bs_series *positive, const bs
 
 static void extreme(unsigned op, const bs_series *a, const bs_series *b, unsigned order,
                     bs_series *result) {
+    /* An infinite bound is never reached, and its difference would be all noise. */
+    if (isinf(a->terms[0]) != isinf(b->terms[0]) && !isunordered(a->terms[0], b->terms[0])) {
+        *result = (a->terms[0] > b->terms[0]) == (op == BS_MAX) ? *a : *b;
+        bs_series_limit(result, least(a->valid, b->valid));
+        return;
+    }
     bs_series difference;
     add(a, -1, b, &difference);
     choose(&difference, op == BS_MAX ? a : b, op == BS_MAX ? b : a, order, result);

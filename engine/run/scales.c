@@ -53,7 +53,7 @@ static inline bool dwindles(const bs_run *run, size_t state, double size) {
 
 /* What rounding in the derivative adds up to over a time. */
 static inline double noise_over(const struct bs_noise *noise, double time) {
-    return noise_margin * noise->rate * time / (1 + time * noise->damping);
+    return bs_smaller(noise_margin * noise->rate * time / (1 + time * noise->damping), noise->most);
 }
 
 static inline double tolerance_of(const bs_run *run, size_t state, double size) {
@@ -129,8 +129,12 @@ static void review_noise(bs_run *run, double time, const double *states) {
         bool matters =
             scales->units[k] == 0 && run->settings.atol > 0 && isfinite(changed[k]) &&
             noise_margin * changed[k] * span > run->settings.atol * fabs(scales->peaks[k]);
+        bool is_moving = fabs(rates[k]) > noise_margin * changed[k] && scales->peaks[k] != 0;
+        double reach = bs_larger(fabs(scales->peaks[k]), scales->promises[k] / promise_share);
         scales->noise[k] =
-            (struct bs_noise){.rate = matters ? changed[k] : 0, .size = fabs(states[k])};
+            (struct bs_noise){.rate = matters ? changed[k] : 0,
+                              .size = fabs(states[k]),
+                              .most = is_moving ? changed[k] / fabs(rates[k]) * reach : INFINITY};
     }
     for (size_t colour = 0; colour < COLOURS; colour++) {
         bool any = false;
@@ -282,8 +286,12 @@ static bool outgrows_step(bs_run *run, double time, const double *states, size_t
     size_t count = run->system->states.count;
     double *moved = scales->scratch, *rates = moved + count, tolerance = run->values.atol[state];
     memcpy(moved, states, count * sizeof *moved);
-    moved[state] = copysign(tolerance, scales->peaks[state]);
-    if (!rates_at(run, time, moved, rates) || !(rates[state] / moved[state] * scales->step > 1))
+    moved[state] = copysign(tolerance, states[state]);
+    if (!rates_at(run, time, moved, rates)) return false;
+    double growth = rates[state] / moved[state];
+    moved[state] *= 2;
+    if (!(growth * scales->step > 1) || !rates_at(run, time, moved, rates) ||
+        !(fabs(rates[state] / moved[state] - growth) < (nudge - 1) * growth))
         return false;
     for (size_t k = 0; k < count; k++) moved[k] = nudge * states[k] + run->values.atol[k];
     moved[state] = 0;

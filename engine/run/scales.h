@@ -23,6 +23,7 @@ typedef struct bs_scales {
     struct bs_noise {
         double rate;    /* the rounding error of the derivative */
         double size;    /* of the state at the time; the error shrinks with it if it dwindles */
+        double most;    /* that it adds up to: the share of the peak that it is of the derivative */
         double damping; /* how fast the state undoes an error */
     } * noise;          /* [states] once it has been looked at */
     double *scratch;    /* [3 * states] */

@@ -82,6 +82,13 @@ TEST(a_small_jump_beside_a_root_still_chatters) {
             "in": "(b > 0 ? -unit : unit) * (0.01 + sqrt(abs(b / unit)))"}}), ""), WITH("solver", *solver)), "b: ", "chatters");
 }
 
+/* The velocity is trimmed to a bound at infinity, which must not hide its slope. */
+TEST(a_relay_on_a_sliding_body_chatters) {
+    EACH_METHOD(solver)
+        assert_failed(attempt(JSON({"blocks": {"b": {"type": "friction", "coulomb": 0.2, "in": "fast ? 0 : 1"},
+            "fast": {"type": "comparator", "reference": 0.19, "in": "b.v"}}}), WITH("solver", *solver)), "fast: ", "chatters");
+}
+
 /* The force is a sawtooth, so a timer finds where it turns, and may be a rounding early. */
 TEST(a_body_that_leaves_its_stop_does_not_hit_it) {
     EACH_METHOD(solver) EACH_UNIT(unit) EACH(phase, "0.3", "0.7", "1.01", "1.3", "1.9") {
@@ -144,6 +151,7 @@ int main(void) {
         cmocka_unit_test(a_vessel_at_rest_fills_again),
         cmocka_unit_test(a_vessel_follows_a_pressure_through_its_turning_points),
         cmocka_unit_test(a_small_jump_beside_a_root_still_chatters),
+        cmocka_unit_test(a_relay_on_a_sliding_body_chatters),
         cmocka_unit_test(a_body_that_leaves_its_stop_does_not_hit_it),
         cmocka_unit_test(a_ball_never_falls_through_its_floor),
         cmocka_unit_test(a_reset_to_a_threshold_turns_nothing_back),

@@ -77,11 +77,28 @@ static void a_late_transient_needs_no_event(void **state) {
     check(diagram, STIFF_SOLVERS, "x", 1, 1e-6);
 }
 
+/* The rounding of t makes the rate noisy within each bump, which must not loosen all the steps. */
+static void late_bumps_add_up_as_early_ones(void **state) {
+    const char *diagram = JSON({
+        "blocks": {
+            "u": {"type": "sine", "amplitude": 1.5, "frequency": 2},
+            "x": {"type": "integrator", "in": "12 * exp(-((u - 0.29) * 22)^2)"}
+        },
+        "outputs": {"x": "x"},
+        "simulation": {"start": 1e8, "stop": 100000004}
+    });
+    double mean = 0;
+    for (int k = 0; k < 10000; k++)
+        mean += exp(-pow((1.5 * sin(2e-4 * M_PI * k) - 0.29) * 22, 2)) / 10000;
+    check(diagram, BS_COUNT(solvers), "x", 4 * 12 * mean, 3e-4);
+}
+
 int main(void) {
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(a_fast_lag_is_stepped_after_a_year),
         cmocka_unit_test(an_oscillator_starts_late),
         cmocka_unit_test(late_events_do_not_drift),
+        cmocka_unit_test(late_bumps_add_up_as_early_ones),
         cmocka_unit_test(a_late_source_is_no_staircase),
         cmocka_unit_test(a_late_transient_needs_no_event),
     };
