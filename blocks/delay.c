@@ -117,6 +117,20 @@ static bs_status finish(void *self, bs_error *error) {
     return BS_OK;
 }
 
+static double rounding_of(double time, double delay) {
+    return 16 * DBL_EPSILON * (fabs(time) + delay);
+}
+
+/* Only a bound that has been raised, in a run or on resuming it, can reach so far back. */
+static bs_status check_remembered(const delay_line *line, double time, bs_error *error) {
+    double delay = line->watched[WATCHED_DELAY], earliest = bs_history_earliest(&line->history);
+    if (!(time - delay + rounding_of(time, delay) < earliest)) return BS_OK;
+    return bs_fail(error,
+                   "its delay has grown to %.6g s, but its history goes back only to t = %.15g; "
+                   "give 'delay' its greatest value from the start, and vary the input 'delay'",
+                   delay, earliest);
+}
+
 static bs_status passed(void *self, double from, double to, bool *wake, bs_error *error) {
     delay_line *line = self;
     const bs_host *host = line->host;
@@ -129,6 +143,7 @@ static bs_status passed(void *self, double from, double to, bool *wake, bs_error
     double delay = line->watched[WATCHED_DELAY];
     BS_TRY(bs_history_record(history, &sampler, from, to,
                              line->epoch != host->frame->discrete_epoch, error));
+    BS_TRY(check_remembered(line, to, error));
     line->epoch = host->frame->discrete_epoch;
     bs_stretch now = bs_history_stretch(history, from);
     /* A wake restarts the solver, which can make another corner, so none may be needless. */
@@ -179,10 +194,6 @@ static const bs_object_type delay_object = {.create = create,
 
 enum { READ_TIME, READ_DELAY, READ_FROM, READ_UNTIL, READ_ARGUMENTS };
 
-static double rounding_of(double time, double delay) {
-    return 16 * DBL_EPSILON * (fabs(time) + delay);
-}
-
 static double read_history(const delay_line *line, const double *arguments, double *slope) {
     bs_stretch stretch = {arguments[READ_FROM], arguments[READ_UNTIL]};
     double time = arguments[READ_TIME], delay = arguments[READ_DELAY];
@@ -222,6 +233,7 @@ static bs_status move(const bs_function *function, void *object, const double *a
     (void)function;
     delay_line *line = object;
     line->watched[WATCHED_DELAY] = arguments[MOVE_DELAY];
+    BS_TRY(check_remembered(line, arguments[MOVE_TIME], error));
     if (arguments[MOVE_JUMPED] != 0) {
         BS_TRY(bs_history_jump(&line->history, arguments[MOVE_TIME], arguments[MOVE_INPUT], error));
         line->reach = first_reach_share * run_length(line);
@@ -240,6 +252,12 @@ typedef struct line_signals {
     bool variable;
 } line_signals;
 
+/* Whether the delayed time lies before the stretch, by more than rounding. */
+static bs_signal is_behind(bs_builder *builder, line_signals line, bs_signal past) {
+    bs_signal rounding = SCALE(64 * DBL_EPSILON, ADD(ABS(line.from), line.bound));
+    return LESS(past, SUBTRACT(line.from, rounding));
+}
+
 /* Keeps the stretch current, as breaks are recorded and as the delayed time passes them. */
 static void follow_breaks(bs_builder *builder, line_signals line, bs_signal wake) {
     static const bs_function_type move_type = {.evaluate = move};
@@ -248,17 +266,19 @@ static void follow_breaks(bs_builder *builder, line_signals line, bs_signal wake
         line.variable ? AT_MOST(line.until, past) : AT_MOST(ADD(line.until, line.delay), TIME);
     bs_signal begun = bs_inner_discrete(builder, "has begun", ZERO);
     bs_signal moved = bs_inner_discrete(builder, "has moved", ZERO);
-    bs_signal behind =
-        LESS(past, SUBTRACT(line.from, SCALE(64 * DBL_EPSILON, ADD(ABS(line.from), line.bound))));
+    bs_signal behind = is_behind(builder, line, past);
     /* `moved` drops the condition for a round, so that it fires again if it stays true. */
     bs_signal outside = AND(NOT(moved), line.variable ? OR(beyond, behind) : beyond);
     bs_signal begins = bs_when(builder, NOT(begun), BS_EVENT_ARMED, "it starts to record");
     bs_signal jumps = bs_on_any_jump(builder, line.u, &before);
     bs_signal leaves = bs_when(builder, outside, 0, "it passes on a jump or a corner");
-    bs_signal triggers[] = {begins, jumps, leaves, wake, bs_on_jump(builder, line.delay, &before)};
+    bs_signal shifts = bs_on_jump(builder, line.delay, &before);
+    bs_signal triggers[] = {begins, jumps, leaves, wake, shifts};
     bool events = bs_use_events(builder, false);
     bs_signal position = SELECT(beyond, LARGER(past, line.until), LARGER(past, line.from));
-    if (line.variable) position = SELECT(behind, past, position);
+    /* A fixed delay goes back only when its parameter changes, so it need not watch for that. */
+    if (!line.variable) behind = AND(shifts, is_behind(builder, line, past));
+    position = SELECT(behind, past, position);
     bs_use_events(builder, events);
     bs_signal arguments[MOVE_ARGUMENTS] = {ZERO,   OR(begins, jumps), TIME,
                                            line.u, line.delay,        position};
@@ -363,7 +383,8 @@ const bs_block_type bs_delay_block = {
         "It breaks algebraic loops, unless the parameter is 0. Steps are no longer than the "
         "delay; one below a millionth of the run, or a variable one near 0, is extrapolated "
         "instead, with a warning if that misses the tolerance. A variable delay outside its "
-        "bounds fails the run.",
+        "bounds fails the run, and so does a parameter that is raised during a run to reach back "
+        "beyond the history that was kept.",
     .parameters = PARAMETERS(KEY(BS_VECTOR, "delay", REQUIRED, "the delay, or the input's bound"),
                              KEY(BS_VECTOR, "initial", "0", "the input before the start")),
     .inputs = PORTS(PORT("u", REQUIRED, "the input"), PORT("delay", OPTIONAL, "a variable delay")),

@@ -406,8 +406,14 @@ void bs_history_forget(bs_history *history, double before) {
     memmove(pieces, pieces + history->oldest, history->pieces.count * sizeof *pieces);
     history->oldest = 0;
     size_t passed = breaks_until(history, before);
-    if (passed < 2) return;
-    history->breaks.count -= passed - 1;
-    memmove(history->breaks.items, history->breaks.items + passed - 1,
-            history->breaks.count * sizeof(double));
+    if (passed < 3) return;
+    history->breaks.count -= passed - 2;
+    memmove(history->breaks.items + 1, history->breaks.items + passed - 1,
+            (history->breaks.count - 1) * sizeof(double));
+}
+
+double bs_history_earliest(const bs_history *history) {
+    if (!history->pieces.count || !history->breaks.count) return -INFINITY;
+    double from = history->pieces.items[history->oldest].from;
+    return from > history->breaks.items[0] ? from : -INFINITY;
 }

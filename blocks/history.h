@@ -46,7 +46,10 @@ bs_status bs_history_jump(bs_history *history, double time, double value, bs_err
 /* Appends a span, to a share of the tolerance. With `may_turn`, a corner at `from` is a break. */
 bs_status bs_history_record(bs_history *history, const bs_sampler *sampler, double from, double to,
                             bool may_turn, bs_error *error);
+/* The first break is kept, to show where the recording began. */
 void bs_history_forget(bs_history *history, double before);
+/* The earliest time that can still be read; -INFINITY if nothing has been forgotten. */
+double bs_history_earliest(const bs_history *history);
 
 /* How far on from `time` there are only a few pieces, or a straight line: the signal's own scale of
  * time there. INFINITY if the history ends first. */

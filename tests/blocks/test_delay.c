@@ -134,6 +134,49 @@ TEST(delays_out_of_bounds) {
     assert_failed(run, "bound");
 }
 
+/* Raises the parameter `length` from 1 to 3 at `when`, and reads the delay `b` at `until`. */
+static bs_status lengthen(const char *block, const char *solver, double when, double until,
+                          double *value, bs_error *error) {
+    char text[512];
+    snprintf(text, sizeof text,
+             "{\"parameters\": {\"length\": 1}, \"simulation\": {\"solver\": \"%s\"}, "
+             "\"blocks\": {\"b\": {\"type\": \"delay\", \"delay\": \"length\", %s}}}",
+             solver, block);
+    bs_block *diagram = bs_diagram_parse(text, "test", NULL, error);
+    bs_model *model = bs_compile(diagram, NULL, error);
+    assert_non_null(model);
+    bs_run *run = bs_run_new(model, error);
+    assert_int_equal(bs_run_start(run, error), BS_OK);
+    assert_int_equal(bs_run_advance(run, when, error), BS_OK);
+    bs_status status = bs_run_set_parameter(run, "length", 3, error);
+    if (status == BS_OK) status = bs_run_advance(run, until, error);
+    if (status == BS_OK) status = bs_run_read(run, "b", value, error);
+    bs_run_free(run);
+    bs_model_free(model);
+    bs_block_free(diagram);
+    return status;
+}
+
+TEST(a_lengthened_delay_reads_what_is_kept_and_fails_beyond_it) {
+    static const char fixed[] = JSON("initial": -1, "in": "sin(5 * t) + floor(4 * t)");
+    static const char varying[] =
+        JSON("in": {"u": "sin(5 * t)", "delay": "min(length, 1 + 2 * max(0, t - 6))"});
+    for (const char *const *solver = WITH("auto", "cvode", "qss3"); *solver; solver++) {
+        bs_error error = {0};
+        double value = 0;
+        assert_int_equal(lengthen(fixed, *solver, 1.002, 2, &value, &error), BS_OK);
+        assert_near(value, -1, 0);
+        assert_int_equal(lengthen(fixed, *solver, 1.002, 3.6, &value, &error), BS_OK);
+        assert_near(value, sin(3) + 2, 1e-6);
+        assert_int_equal(lengthen(varying, *solver, 2, 8, &value, &error), BS_OK);
+        assert_near(value, sin(25), 1e-6);
+        assert_int_equal(lengthen(fixed, *solver, 6, 6.1, &value, &error), BS_FAILED);
+        assert_non_null(strstr(error.message, "b: its delay has grown"));
+        assert_int_equal(lengthen(varying, *solver, 6, 8, &value, &error), BS_FAILED);
+        assert_non_null(strstr(error.message, "b: its delay has grown"));
+    }
+}
+
 static bs_status sample_sine(bs_run *run, uint32_t object, double time, double *values,
                              bs_error *error) {
     *values = sin(time);
@@ -184,6 +227,7 @@ int main(void) {
         cmocka_unit_test(a_delay_keeps_recording_while_disabled),
         cmocka_unit_test(a_delay_that_vanishes_at_the_start),
         cmocka_unit_test(delays_out_of_bounds),
+        cmocka_unit_test(a_lengthened_delay_reads_what_is_kept_and_fails_beyond_it),
         cmocka_unit_test(memory_follows_the_delay_and_survives_an_archive),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
