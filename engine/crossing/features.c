@@ -9,7 +9,8 @@ static bool allocate(bs_features *self) {
     bs_arena *arena = &self->search->arena;
     size_t nodes = plan->base->program.node_count, states = plan->base->system->states.count;
     size_t readers = nodes + plan->base->program.root_count;
-    return (self->rough.items = BS_NEW(arena, bs_id, plan->terms.count)) &&
+    return (self->rough.items =
+                BS_NEW(arena, bs_id, plan->terms.count + plan->sampled_terms.count)) &&
            (self->reached.items = BS_NEW(arena, bs_id, readers)) &&
            (self->is_rough = BS_NEW(arena, bool, nodes)) &&
            (self->is_reached = BS_NEW(arena, bool, readers)) && bs_boxes_init(self) &&
@@ -121,7 +122,6 @@ static bool is_in_sight(bs_features *self, bs_id term) {
 
 static void find_rough(bs_features *self, const bs_ids *terms) {
     const bs_node *nodes = self->plan->base->program.nodes;
-    while (self->rough.count) self->is_rough[self->rough.items[--self->rough.count]] = false;
     for (size_t k = 0; k < terms->count; k++) {
         bs_id term = terms->items[k];
         if (!bs_is_rough(nodes, term, self->search->bounds)) continue;
@@ -145,6 +145,44 @@ static bs_status screen_suspects(bs_features *self, const bs_fast_set *fast) {
     BS_TRY(bs_features_load(self, &search->local, 0, NULL));
     bs_local_bounds(search, &search->local, search->start, search->end);
     find_rough(self, suspects);
+    return BS_OK;
+}
+
+/* Gives each result of an opaque function among the local nodes the range of a few samples. */
+static void sample_results(bs_crossings *search) {
+    static const double shares[] = {0, 0.381966,
+                                    1}; /* of the step; no symmetry favours the second */
+    const bs_node *nodes = search->plan->program.nodes;
+    for (size_t sample = 0; sample < BS_COUNT(shares); sample++) {
+        bs_local_values(search, search->start + shares[sample] * (search->end - search->start));
+        for (size_t k = 0; k < search->local.count; k++) {
+            bs_id id = search->local.items[k];
+            if (nodes[id].op != BS_OP_RESULT) continue;
+            double value = search->values[id];
+            bs_interval *range = &search->bounds[id];
+            *range = sample ? (bs_interval){fmin(range->low, value), fmax(range->high, value)}
+                            : (bs_interval){value, value};
+        }
+    }
+}
+
+/* A result that sweeps through a bump shows that in its samples, however narrow the bump is. */
+static bs_status screen_sampled(bs_features *self) {
+    static const double resting = 30; /* tolerances */
+    bs_crossings *search = self->search;
+    const bs_ids *terms = &self->plan->sampled_terms;
+    bs_local_gather_nodes(search, terms->items, terms->count);
+    BS_TRY(bs_features_load(self, &search->local, 0, NULL));
+    sample_results(search);
+    for (size_t k = 0; k < search->local.count; k++) {
+        bs_ids one = {.items = &search->local.items[k], .count = 1};
+        bs_interval *range = &search->bounds[*one.items];
+        if (search->plan->program.nodes[*one.items].op != BS_OP_RESULT)
+            bs_local_bounds(search, &one, search->start, search->end);
+        else if (range->high - range->low < resting * search->rtol * fabs(range->low))
+            range->high = range->low;
+    }
+    find_rough(self, terms);
     return BS_OK;
 }
 
@@ -201,8 +239,10 @@ static bs_status review(bs_features *self, const bs_fast_set *fast, bs_step_ends
     enum { FEW_TERMS = 32 }; /* boxes pay only where most of a model is at rest */
     size_t node_count = self->plan->base->program.node_count;
     bs_search_settle(self->search);
+    while (self->rough.count) self->is_rough[self->rough.items[--self->rough.count]] = false;
     if (self->plan->terms.count > FEW_TERMS) BS_TRY(screen_suspects(self, fast));
     else if (self->plan->terms.count) BS_TRY(screen_all(self));
+    if (self->plan->sampled_terms.count) BS_TRY(screen_sampled(self));
     for (size_t k = 0; k < self->rough.count; k++)
         verdict->is_at_pole |= is_at_pole(self, self->rough.items[k]);
     if (self->rough.count && !verdict->is_at_pole) {

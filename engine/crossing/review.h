@@ -16,7 +16,8 @@ struct bs_feature_plan {
     bs_id *leaves;          /* [states] the node of each, or BS_NONE */
     bs_ids other_leaves;    /* that move and are screened, such as time */
     bs_ids terms;
-    bs_ids waves; /* the sines and cosines that an opaque function reads */
+    bs_ids sampled_terms; /* those between an opaque function and a rate */
+    bs_ids waves;         /* the sines and cosines that an opaque function reads */
     /* Who reads each node: a node, or the count of nodes plus a rate. */
     uint32_t *reader_starts, *readers;
 };

@@ -79,7 +79,7 @@ bool bs_is_rounded(const bs_feature_plan *plan, bs_id term) {
 /* ---- The plan ---- */
 
 enum {
-    IS_OPAQUE = 1, /* it depends on a call, so nothing bounds it */
+    IS_OPAQUE = 1, /* it depends on a call, so only samples bound it */
     HAS_TERM = 2,
     HAS_WAVE = 4,
     IS_NEEDED = 8, /* by the screen */
@@ -101,7 +101,7 @@ static void mark_sources(const bs_node *nodes, size_t count, const bs_id *argume
         unsigned own = 0;
         for (size_t k = 0; k < operand_count; k++) own |= marks[operands[k]];
         if (node->op == BS_OP_CALL) own |= own & HAS_WAVE ? IS_OPAQUE | HAS_TERM : IS_OPAQUE;
-        if (!(own & IS_OPAQUE) && bs_is_abrupt(nodes, node)) own |= HAS_TERM;
+        if (node->op != BS_OP_CALL && bs_is_abrupt(nodes, node)) own |= HAS_TERM;
         if (is_open_wave(node, own)) own |= HAS_WAVE;
         marks[id] = (uint8_t)own;
     }
@@ -163,6 +163,9 @@ static bool list_terms(bs_feature_plan *plan, bs_arena *scratch) {
         if (!(marks[id] & IS_OPAQUE) && bs_is_abrupt(program->nodes, node)) {
             marks[id] |= IS_NEEDED;
             if (!BS_PUSH(plan->terms, id)) return false;
+        } else if (node->op != BS_OP_CALL && bs_is_abrupt(program->nodes, node) &&
+                   !(marks[id] & FEEDS_CALL) && !BS_PUSH(plan->sampled_terms, id)) {
+            return false;
         }
         if ((marks[id] & FEEDS_CALL) && is_open_wave(node, marks[id]) && !BS_PUSH(plan->waves, id))
             return false;
@@ -221,6 +224,7 @@ void bs_feature_plan_free(bs_feature_plan *plan) {
     free(plan->owners);
     free(plan->other_leaves.items);
     free(plan->terms.items);
+    free(plan->sampled_terms.items);
     free(plan->waves.items);
     free(plan);
 }

@@ -58,6 +58,18 @@ static void features_that_a_state_drives_are_found(void **state) {
                    3 * sqrt(M_PI) * exp(lgamma(1000.5) - lgamma(1001)));
 }
 
+/* The loop's solution is a itself, and the delay gives a - 10. */
+static void features_behind_an_opaque_function_are_found(void **state) {
+    check_integral(JSON({"blocks": {"a": {"type": "integrator", "in": 1},
+        "y": {"type": "constraint", "in": "y + y^3 / 100 - a - a^3 / 100"},
+        "x": {"type": "integrator", "in": "exp(-((y - 70) / 0.01)^2)"}}, "simulation": {"stop": 100}}),
+        0.01 * sqrt(M_PI));
+    check_integral(JSON({"blocks": {"a": {"type": "integrator", "in": 1},
+        "y": {"type": "delay", "in": "a", "delay": 10},
+        "x": {"type": "integrator", "in": "max(0, 1 - abs(y - 73.3) * 10)"}}, "simulation": {"stop": 100}}),
+                                          0.1);
+}
+
 static void one_pulse_among_many_terms_is_found(void **state) {
     check_integral(JSON({"blocks": {"a": {"type": "integrator", "count": 40, "in": "i == 7 ? 1 : 0"},
         "y": {"type": "integrator", "count": 40, "in": "max(0, 1 - abs(a[i] - 70))"}},
@@ -109,6 +121,7 @@ int main(void) {
         cmocka_unit_test(a_pulse_into_an_empty_tank_is_found),
         cmocka_unit_test(the_crests_of_a_chirp_are_found),
         cmocka_unit_test(features_that_a_state_drives_are_found),
+        cmocka_unit_test(features_behind_an_opaque_function_are_found),
         cmocka_unit_test(one_pulse_among_many_terms_is_found),
         cmocka_unit_test(a_saturated_uptake_stops_short_of_its_pole),
         cmocka_unit_test(a_feature_within_the_tolerance_costs_nothing),
