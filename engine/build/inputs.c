@@ -96,5 +96,5 @@ void bs_build_inputs(bs_builder *builder) {
     if (path && load_table(builder, path, &table, &times, &error) != BS_OK) report(builder, &error);
     for (size_t k = 0; k < builder->block->inputs->count && !builder->stopped; k++)
         build_input(builder, k, table, times);
-    if (table) bs_table_file_free(table);
+    bs_table_file_free(table);
 }

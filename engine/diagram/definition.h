@@ -5,7 +5,6 @@
 #include "engine/diagram/setup.h"
 
 #include <math.h>
-#include <string.h>
 
 typedef struct bs_definition bs_definition;
 typedef struct bs_composite bs_composite;

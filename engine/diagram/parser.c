@@ -1,6 +1,7 @@
 /* The expression language, from text or JSON to postfix code. */
 #include "engine/diagram/reader.h"
 #include "engine/graph/operator.h"
+#include "engine/support/names.h"
 #include "engine/text/number.h"
 
 typedef struct parser {
@@ -112,8 +113,6 @@ static bool accept(parser *p, char symbol) {
     return true;
 }
 
-static bool is_digit(char letter) { return letter >= '0' && letter <= '9'; }
-
 /* Any character beyond ASCII counts as a letter, but for blanks, punctuation and operators. */
 static bool is_letter(const char *at) {
     unsigned char first = (unsigned char)*at;
@@ -147,7 +146,7 @@ static bs_status read_name(parser *p, size_t offset) {
     bool quoted = accept(p, '\'');
     const char *start = p->at;
     if (quoted) p->at += strcspn(p->at, "'");
-    while (!quoted && (is_letter(p->at) || (p->at > start && is_digit(*p->at)))) p->at++;
+    while (!quoted && (is_letter(p->at) || (p->at > start && bs_is_digit(*p->at)))) p->at++;
     size_t length = (size_t)(p->at - start);
     if (quoted && !accept(p, '\'')) return refuse(p, start - 1, "the quote is never closed");
     if (!length) return unexpected(p, "a name");
@@ -295,7 +294,7 @@ static bs_status parse_number(parser *p) {
 
 static bs_status parse_primary(parser *p) {
     char first = peek(p);
-    if (is_digit(first) || first == '.') return parse_number(p);
+    if (bs_is_digit(first) || first == '.') return parse_number(p);
     if (first == '\'' || is_letter(p->at)) return parse_reference(p);
     if (accept(p, '[')) return parse_list(p);
     if (!accept(p, '(')) return unexpected(p, "a value");

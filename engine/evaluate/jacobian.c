@@ -50,10 +50,6 @@ static uint32_t column_of(const bs_jacobian *jacobian, const bs_node *node) {
     return jacobian->variable_of ? jacobian->variable_of[first + node->a] : first + node->a;
 }
 
-static const bs_function *function_of(const bs_program *program, bs_id call_node) {
-    return &program->graph->functions.items[program->nodes[call_node].a];
-}
-
 /* The operands that a node has a partial for are edge(node, k) for k from `first` below `end`. */
 typedef struct edges {
     size_t first, end;
@@ -66,7 +62,7 @@ static inline edges edges_of(const bs_program *program, const bs_node *node) {
         return (edges){node->op == BS_OP_SELECT,
                        bs_has_partials(node->op) ? bs_operand_count(node->op) : 0, node->operands,
                        NULL};
-    const bs_function *function = function_of(program, node->a);
+    const bs_function *function = bs_called_function(program, node->a);
     if (function->triggered || !function->argument_count) return (edges){0};
     return (edges){bs_function_row_start(function, node->b),
                    bs_function_row_start(function, node->b + 1),
@@ -195,7 +191,7 @@ static bool shape_pattern(bs_jacobian *jacobian) {
 }
 
 static bool is_differentiated(const bs_jacobian *jacobian, bs_id call_node) {
-    for (size_t k = 0; k < function_of(jacobian->program, call_node)->result_count; k++)
+    for (size_t k = 0; k < bs_called_function(jacobian->program, call_node)->result_count; k++)
         if (jacobian->heads[call_node + 1 + k] != BS_NONE) return true;
     return false;
 }
@@ -208,10 +204,11 @@ static bool find_calls(bs_jacobian *jacobian) {
         if (node->op != BS_OP_CALL || !is_differentiated(jacobian, id)) continue;
         for (size_t k = 0; k < node->c; k++)
             wanted[k] = jacobian->varies[program->arguments[node->b + k]];
-        call found = {id, bs_differencer_new(&jacobian->arena, function_of(program, id), wanted)};
+        call found = {
+            id, bs_differencer_new(&jacobian->arena, bs_called_function(program, id), wanted)};
         if (!found.differencer || !BS_PUSH(jacobian->calls, found)) return false;
         jacobian->link[id] = (uint32_t)jacobian->partial_count;
-        jacobian->partial_count += bs_function_entry_count(function_of(program, id));
+        jacobian->partial_count += bs_function_entry_count(bs_called_function(program, id));
     }
     return wanted && jacobian->partial_count < UINT32_MAX;
 }

@@ -24,6 +24,10 @@ typedef struct bs_program {
     size_t most_arguments; /* of any call */
 } bs_program;
 
+static inline const bs_function *bs_called_function(const bs_program *program, bs_id call) {
+    return &program->graph->functions.items[program->nodes[call].a];
+}
+
 /* Holds scratch as long as the graph, so that each extraction costs only the size of its result. */
 typedef struct bs_extractor bs_extractor;
 

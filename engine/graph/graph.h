@@ -49,3 +49,15 @@ static inline const bs_id *bs_node_operands(const bs_node *node, const bs_id *ar
     *count = node->op == BS_OP_CALL ? node->c : bs_operand_count(node->op);
     return node->op == BS_OP_CALL ? arguments + node->b : node->operands;
 }
+
+/* Part of an array of nodes. It lasts until the graph grows or is ordered again. */
+typedef struct bs_id_list {
+    const bs_id *items;
+    size_t count;
+} bs_id_list;
+
+static inline bs_id_list bs_graph_operands(const bs_graph *graph, bs_id id) {
+    bs_id_list list;
+    list.items = bs_node_operands(&graph->nodes.items[id], graph->arguments.items, &list.count);
+    return list;
+}

@@ -139,12 +139,10 @@ static bool open_node(bs_tangent *tangent, bs_id id) {
     const bs_graph *graph = &tangent->system->graph;
     tangent->entries.items[id].progress = OPEN;
     if (is_flat(graph, graph->nodes.items[id])) return true;
-    size_t count = 0;
-    const bs_id *operands =
-        bs_node_operands(&graph->nodes.items[id], graph->arguments.items, &count);
-    for (size_t k = 0; k < count; k++)
-        if (tangent->entries.items[operands[k]].progress == UNSEEN &&
-            !BS_PUSH(tangent->stack, operands[k]))
+    bs_id_list operands = bs_graph_operands(graph, id);
+    for (size_t k = 0; k < operands.count; k++)
+        if (tangent->entries.items[operands.items[k]].progress == UNSEEN &&
+            !BS_PUSH(tangent->stack, operands.items[k]))
             return false;
     return true;
 }

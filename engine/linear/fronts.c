@@ -4,7 +4,6 @@
 #include "engine/support/sort.h"
 
 #include <stdlib.h>
-#include <string.h>
 
 /* What one more front costs, in stored numbers. */
 enum { FRONT_OVERHEAD = 32 };

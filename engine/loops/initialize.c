@@ -6,8 +6,6 @@
 #include "engine/loops/implicit.h"
 #include "engine/loops/posed.h"
 
-#include <stdlib.h>
-
 /* Switches may flip each other for ever, so the passes that settle them are limited. */
 enum { LATCH_PASSES = 8, OPEN_PASSES = 30 };
 

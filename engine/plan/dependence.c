@@ -59,9 +59,8 @@ static bool sweep(walk *w, bs_ids *frontier) {
         const bs_node *node = &graph->nodes.items[id];
         if (!w->marks[id] || node->level <= BS_LEVEL_PARAMETER) continue;
         unsigned marks = visit(w, id);
-        size_t count = 0;
-        const bs_id *operands = bs_node_operands(node, graph->arguments.items, &count);
-        for (size_t k = 0; k < count; k++) w->marks[operands[k]] |= (uint8_t)marks;
+        bs_id_list operands = bs_graph_operands(graph, id);
+        for (size_t k = 0; k < operands.count; k++) w->marks[operands.items[k]] |= (uint8_t)marks;
         if ((w->marks[id] & IS_FRONTIER) && !BS_PUSH(*frontier, id)) return false;
     }
     return true;

@@ -133,8 +133,7 @@ static bs_status list_files(file_set *set, const bs_files *files, const bs_model
     for (size_t i = 0; i < results; i++)
         BS_TRY(add_file(set, files->results[i], format_of(files->results[i]), model, error));
     BS_TRY(add_file(set, files->events, &bs_events_format, model, error));
-    BS_TRY(add_file(set, files->statistics, &bs_statistics_format, model, error));
-    return BS_OK;
+    return add_file(set, files->statistics, &bs_statistics_format, model, error);
 }
 
 bs_status bs_run_add_files(bs_run *run, const bs_files *files, bs_error *error) {

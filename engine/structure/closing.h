@@ -56,12 +56,6 @@ typedef struct bs_closing {
     bs_arena scratch;
 } bs_closing;
 
-/* Part of an array of nodes. It lasts until the graph grows or is ordered again. */
-typedef struct bs_id_list {
-    const bs_id *items;
-    size_t count;
-} bs_id_list;
-
 /* The component at work, which has variables in it. */
 typedef struct bs_knot {
     bs_ids variables, residuals; /* as many of each; tearing shortens both */
@@ -81,8 +75,7 @@ static inline bs_fact *bs_fact_of(const bs_closing *closing, bs_id id) {
 }
 
 static inline bs_id_list bs_operands_of(const bs_closing *closing, bs_id id) {
-    bs_stop stop = bs_stop_at(closing->graph->nodes.items, closing->graph->arguments.items, id);
-    return (bs_id_list){stop.operands, stop.count};
+    return bs_graph_operands(closing->graph, id);
 }
 
 static inline bs_id_list bs_members_of(const bs_closing *closing, size_t component) {

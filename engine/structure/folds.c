@@ -146,10 +146,9 @@ static void count_readers(bs_closing *closing) {
     for (bs_id id = 0; id < closing->graph->nodes.count; id++) bs_fact_of(closing, id)->local = 0;
     for (bs_id id = 0; id < closing->graph->nodes.count; id++) {
         const bs_node *node = bs_node_at(closing, id);
-        size_t count = 0;
-        const bs_id *operands = bs_node_operands(node, closing->graph->arguments.items, &count);
-        while (count--)
-            bs_fact_of(closing, operands[count])->local += node->op == BS_OP_WIRE ? 2 : 1;
+        bs_id_list operands = bs_operands_of(closing, id);
+        for (size_t k = 0; k < operands.count; k++)
+            bs_fact_of(closing, operands.items[k])->local += node->op == BS_OP_WIRE ? 2 : 1;
     }
 }
 

@@ -40,7 +40,3 @@ static inline bs_address bs_leaf_address(const bs_node *node, bs_id id) {
     if (node->op == BS_OP_TIME) return bs_address_in(BS_SPACE_TIME, 0);
     return bs_address_in(spaces[node->op], node->a);
 }
-
-static inline const bs_function *bs_called_function(const bs_program *program, bs_id call) {
-    return &program->graph->functions.items[program->nodes[call].a];
-}

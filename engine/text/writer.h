@@ -2,7 +2,6 @@
  * status, and the file is then cut back to its last whole record. */
 #pragma once
 
-#include "engine/support/error.h"
 #include "engine/support/memory.h"
 #include "engine/text/value.h"
 

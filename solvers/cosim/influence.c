@@ -28,10 +28,9 @@ static size_t variable_of(const bs_system *system, const bs_node *node) {
 static void connect_node(web *self, bs_id id) {
     const bs_system *system = self->system;
     const bs_node *node = &system->graph.nodes.items[id];
-    size_t count = 0;
-    const bs_id *operands = bs_node_operands(node, system->graph.arguments.items, &count);
-    for (size_t i = 0; i < count; i++)
-        connect(self, operands[i], id, node->op != BS_OP_SAMPLE || i != 1);
+    bs_id_list operands = bs_graph_operands(&system->graph, id);
+    for (size_t i = 0; i < operands.count; i++)
+        connect(self, operands.items[i], id, node->op != BS_OP_SAMPLE || i != 1);
     connect(self, variable_of(system, node), id, true);
     if (node->op != BS_OP_CALL) return;
     const bs_function *function = &system->graph.functions.items[node->a];
@@ -39,7 +38,7 @@ static void connect_node(web *self, bs_id id) {
     connect(self, bs_influence_object(system, function->object), id, true);
     if (!function->triggered) return;
     connect(self, id, bs_influence_object(system, function->object), false);
-    connect(self, operands[0], bs_influence_object(system, function->object), true);
+    connect(self, operands.items[0], bs_influence_object(system, function->object), true);
 }
 
 static size_t trigger_slot(const bs_system *system, size_t trigger) {

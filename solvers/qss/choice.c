@@ -29,12 +29,10 @@ static bool is_sparse(const bs_system *system) {
     float *sizes = calloc(graph->nodes.count, sizeof *sizes);
     if (!sizes) return false;
     for (size_t id = 0; id < graph->nodes.count; id++) {
-        size_t count = 0;
-        const bs_id *operands =
-            bs_node_operands(&graph->nodes.items[id], graph->arguments.items, &count);
+        bs_id_list operands = bs_graph_operands(graph, (bs_id)id);
         if (graph->nodes.items[id].level != BS_LEVEL_CONTINUOUS) continue;
         sizes[id] = 1;
-        for (size_t k = 0; k < count; k++) sizes[id] += sizes[operands[k]];
+        for (size_t k = 0; k < operands.count; k++) sizes[id] += sizes[operands.items[k]];
     }
     double total = 0;
     for (size_t k = 0; k < system->states.count; k++)

@@ -57,10 +57,9 @@ static void link_settled_nodes(bs_network *network) {
         const bs_node *node = &graph->nodes.items[id];
         if (!network->is_kept[id] || node->op == BS_OP_HOLD) continue;
         if (node->op == BS_OP_CALL) add_caller(network, node->a, id, BS_NONE);
-        size_t count = 0;
-        const bs_id *operands = bs_node_operands(node, graph->arguments.items, &count);
-        for (size_t k = 0; k < count; k++) {
-            bs_id operand = network->aliases[operands[k]];
+        bs_id_list operands = bs_graph_operands(graph, id);
+        for (size_t k = 0; k < operands.count; k++) {
+            bs_id operand = network->aliases[operands.items[k]];
             if (!can_change(network, operand)) continue;
             add(network, bs_node_list(network, operand), id, BS_NONE);
             network->is_kept[operand] = true;

@@ -18,10 +18,6 @@ typedef struct builder {
     uint32_t *sizes;       /* [nodes] of the moving part behind each, counted as a tree */
 } builder;
 
-static const bs_id *operands_of(const bs_graph *graph, bs_id id, size_t *count) {
-    return bs_node_operands(&graph->nodes.items[id], graph->arguments.items, count);
-}
-
 static bs_degree degree_of(const bs_network *network, const bs_node *node) {
     const uint8_t *motions = network->motions;
     unsigned count = bs_operand_count(node->op);
@@ -32,12 +28,11 @@ static bs_degree degree_of(const bs_network *network, const bs_node *node) {
 static void classify_operation(builder *self, bs_id id) {
     bs_network *network = self->network;
     const bs_node *node = &self->system->graph.nodes.items[id];
-    size_t count = 0;
-    const bs_id *operands = operands_of(&self->system->graph, id, &count);
+    bs_id_list operands = bs_graph_operands(&self->system->graph, id);
     uint8_t motion = BS_MOTION_SETTLED;
     uint64_t size = 1;
-    for (size_t k = 0; k < count; k++) {
-        bs_id operand = network->aliases[operands[k]];
+    for (size_t k = 0; k < operands.count; k++) {
+        bs_id operand = network->aliases[operands.items[k]];
         network->is_fleeting[id] |= network->is_fleeting[operand];
         if (network->motions[operand] == BS_MOTION_SETTLED) continue;
         bool agrees = !motion || self->only_states[id] == self->only_states[operand];
@@ -115,11 +110,10 @@ static bs_id *find_heavy_nodes(builder *self) {
     for (int pass = 0; pass < 2; pass++) {
         for (bs_id id = 0; id < graph->nodes.count; id++) {
             if (network->motions[id] < BS_MOTION_LINEAR || network->aliases[id] != id) continue;
-            size_t count = 0;
-            const bs_id *operands = operands_of(graph, id, &count);
+            bs_id_list operands = bs_graph_operands(graph, id);
             if (pass == 1 && self->sizes[id] >= HEAVY_SIZE && uses[id] > 1) heavy[id] = id;
-            for (size_t k = 0; k < count; k++) {
-                bs_id operand = network->aliases[operands[k]];
+            for (size_t k = 0; k < operands.count; k++) {
+                bs_id operand = network->aliases[operands.items[k]];
                 if (pass == 0) uses[operand]++;
                 else if (heavy[operand] && (!heavy[id] || heavy[operand] < heavy[id]))
                     heavy[id] = heavy[operand];

@@ -268,8 +268,6 @@ void bs_qss_renew_source(bs_qss *self, uint32_t reader);
 /* The driver's slots of these names. */
 void bs_qss_probe(void *data, uint32_t relation, double *argument, double *slope);
 void bs_qss_narrow(void *data, uint32_t relation, double low, double high);
-/* Finds when a relation or an object next needs attention. */
-void bs_qss_watch(bs_qss *self, uint32_t reader);
 void bs_qss_make_due(bs_qss *self, uint32_t relation);
 /* A state has come to the end of what its thresholds allow. */
 void bs_qss_reach_threshold(bs_qss *self, uint32_t state);

@@ -93,7 +93,8 @@ static void watch_relation(bs_qss *self, uint32_t index) {
     bs_heap_set(&self->queue, index, bs_qss_next_time(self, index, part * window));
 }
 
-void bs_qss_watch(bs_qss *self, uint32_t index) {
+/* Finds when a relation or an object next needs attention. */
+static void watch(bs_qss *self, uint32_t index) {
     const bs_local_reader *reader = bs_qss_reader(self, index);
     if (reader->kind == BS_READER_THRESHOLD) aim_threshold(self, reader);
     else if (reader->kind == BS_READER_WATCH) watch_relation(self, index);
@@ -104,7 +105,7 @@ void bs_qss_flush(bs_qss *self) {
     while (self->stale_rates.count && self->status == BS_OK)
         bs_qss_evaluate_rate(self, bs_worklist_take(&self->stale_rates));
     while (self->stale_watches.count && self->status == BS_OK)
-        bs_qss_watch(self, bs_worklist_take(&self->stale_watches));
+        watch(self, bs_worklist_take(&self->stale_watches));
     self->kernel.schedule(self);
 }
 

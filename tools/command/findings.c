@@ -1,7 +1,6 @@
 #include "tools/command/findings.h"
 
 #include <errno.h>
-#include <stdlib.h>
 #include <string.h>
 
 void print_findings(FILE *stream, const char *indent, const char *lines) {

@@ -136,7 +136,7 @@ bs_status bs_assemble_fmu(bs_assembly *self, const char *path) {
     if (self->input_file)
         BS_TRY(bs_table_file_load(self->input_file, &self->limits, &table, self->error));
     add_variables(self, &fmu, table);
-    if (table) bs_table_file_free(table);
+    bs_table_file_free(table);
     add_experiment(self, &description);
     return BS_OK;
 }

@@ -20,10 +20,9 @@ static bool spread(const bs_system *system, uint8_t *marks) {
     const bs_graph *graph = &system->graph;
     for (size_t id = graph->nodes.count; id-- > 1;) {
         const bs_node *node = &graph->nodes.items[id];
-        size_t count = 0;
-        const bs_id *operands = bs_node_operands(node, graph->arguments.items, &count);
-        for (size_t k = 0; node->level == BS_LEVEL_CONTINUOUS && k < count; k++)
-            marks[operands[k]] |= marks[id];
+        bs_id_list operands = bs_graph_operands(graph, (bs_id)id);
+        for (size_t k = 0; node->level == BS_LEVEL_CONTINUOUS && k < operands.count; k++)
+            marks[operands.items[k]] |= marks[id];
     }
     bool again = false;
     for (size_t k = 0; k < system->delays.count; k++) {
