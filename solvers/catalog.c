@@ -25,7 +25,7 @@ static const bs_parameter_info *const setting_tables[] = {
 };
 
 const bs_solver_type *bs_solver_at(size_t index) {
-    return index < BS_COUNT(solvers) ? solvers[index] : NULL;
+    return index < sizeof solvers / sizeof solvers[0] ? solvers[index] : NULL;
 }
 
 bs_solver_info bs_builtin_solver(size_t index) {
@@ -35,7 +35,7 @@ bs_solver_info bs_builtin_solver(size_t index) {
 }
 
 const bs_parameter_info *bs_setting_tables(size_t index) {
-    return index < BS_COUNT(setting_tables) ? setting_tables[index] : NULL;
+    return index < sizeof setting_tables / sizeof setting_tables[0] ? setting_tables[index] : NULL;
 }
 
 const bs_master *const bs_cosimulation_master = &bs_cosim_master;
