@@ -139,12 +139,14 @@ static bs_status screen_all(bs_features *self) {
 
 static bs_status screen_suspects(bs_features *self, const bs_fast_set *fast) {
     bs_crossings *search = self->search;
-    const bs_ids *suspects = &self->boxes.suspects;
+    const bs_ids *sharp = &self->boxes.sharp;
     BS_TRY(bs_boxes_follow(self, fast));
-    bs_local_gather_nodes(search, suspects->items, suspects->count);
-    BS_TRY(bs_features_load(self, &search->local, 0, NULL));
-    bs_local_bounds(search, &search->local, search->start, search->end);
-    find_rough(self, suspects);
+    if (sharp->count) {
+        bs_local_gather_nodes(search, sharp->items, sharp->count);
+        BS_TRY(bs_features_load(self, &search->local, 0, NULL));
+        bs_local_bounds(search, &search->local, search->start, search->end);
+    }
+    find_rough(self, sharp);
     return BS_OK;
 }
 

@@ -4,6 +4,7 @@
 #pragma once
 
 #include "engine/crossing/crossing.h"
+#include "engine/linear/interpolant.h"
 
 /* Whether a node may change more abruptly than a polynomial of low degree in its operands. */
 bool bs_is_abrupt(const bs_node *nodes, const bs_node *node);
@@ -33,11 +34,12 @@ void bs_features_start(bs_features *features, bs_feature_tolerances tolerances);
 /* Of a solver that steps only some states, while the polynomials of the others hold beyond the
  * span. It lets their terms be screened once for many steps. */
 typedef struct bs_fast_set {
-    size_t count;           /* 0 if the last step was for all states */
-    const uint32_t *states; /* [count] */
-    const uint32_t *places; /* [states] in that list, or BS_NONE */
-    double until;           /* the others' polynomials hold so far */
-    unsigned generation;    /* it changes with any of these */
+    size_t count;                      /* 0 if the last step was for all states */
+    const uint32_t *states;            /* [count] */
+    const uint32_t *places;            /* [states] in that list, or BS_NONE */
+    double until;                      /* the others' polynomials hold so far */
+    unsigned generation;               /* it changes with any of these */
+    const bs_interpolant *interpolant; /* of the last step, for the states in that list */
 } bs_fast_set;
 
 /* Times in the span's terms, which are INFINITY where there is none. */

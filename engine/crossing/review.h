@@ -24,8 +24,16 @@ struct bs_feature_plan {
 typedef struct bs_boxes {
     bs_interval *bounds;       /* [nodes] */
     uint64_t *stale, *suspect; /* a bit for each node */
-    bs_ids suspects;           /* the same as a list */
+    uint64_t *stale_words;     /* a bit for each word of `stale` that is not 0 */
+    bs_ids suspects;           /* `suspect` as a list */
+    bs_ids states, operations; /* what the suspects need, operands first */
+    bs_ids sharp;              /* the suspects that are rough over the step's own ranges too */
+    double *lows, *highs;      /* [fast states] their boxes again, in the solver's order */
+    unsigned degree; /* of the polynomials of a step for all states, in the review's scratch */
+    const double *weights; /* of the interpolant that the peaks are for */
+    double peaks[BS_MOST_VECTORS];
     uint64_t parameter_epoch, discrete_epoch;
+    const uint32_t *movers; /* with the generation, it tells the set that `lows` is for */
     unsigned generation;
 } bs_boxes;
 
@@ -54,7 +62,7 @@ bool bs_is_rounded(const bs_feature_plan *plan, bs_id term);
 
 /* False if memory runs out. */
 bool bs_boxes_init(bs_features *features);
-/* Brings the boxes and their suspects up to the step. */
+/* Brings the boxes up to the step, and lists the sharp terms. All the others are gentle. */
 bs_status bs_boxes_follow(bs_features *features, const bs_fast_set *fast);
 
 /* Loads the polynomials of the states among `nodes`. With `own`, also that of the state `owner`. */

@@ -5,9 +5,6 @@
 
 #include <float.h>
 
-typedef double lanes __attribute__((vector_size(BS_SCREEN_LANES * sizeof(double))));
-typedef int64_t lane_bits __attribute__((vector_size(sizeof(lanes))));
-
 static double place_in_span(const bs_crossings *search, double time) {
     return (time - search->start) / (search->end - search->start);
 }
@@ -46,16 +43,16 @@ BS_INLINE void bound_states(bs_crossings *search, double from, double to) {
     double bulges[BS_POLYNOMIAL_TERMS];
     for (size_t k = 0; k <= degree; k++) bulges[k] = bulge(k, right - left);
     for (; state + BS_SCREEN_LANES <= count; state += BS_SCREEN_LANES) {
-        lanes first = {0}, last = {0}, slack = {0}, term;
+        bs_lanes first = {0}, last = {0}, slack = {0}, term;
         for (size_t k = degree + 1; k-- > 0;) {
             memcpy(&term, coefficients + k * count + state, sizeof term);
             first = first * left + term;
             last = last * right + term;
-            slack += bulges[k] * (lanes)((lane_bits)term & INT64_MAX);
+            slack += bulges[k] * (bs_lanes)((bs_lane_bits)term & INT64_MAX);
         }
-        lane_bits swap = ((lane_bits)first ^ (lane_bits)last) & (first > last);
-        lanes low = (lanes)((lane_bits)first ^ swap) - slack;
-        lanes high = (lanes)((lane_bits)last ^ swap) + slack;
+        bs_lane_bits swap = ((bs_lane_bits)first ^ (bs_lane_bits)last) & (first > last);
+        bs_lanes low = (bs_lanes)((bs_lane_bits)first ^ swap) - slack;
+        bs_lanes high = (bs_lanes)((bs_lane_bits)last ^ swap) + slack;
         for (size_t lane = 0; lane < BS_SCREEN_LANES; lane++)
             bounds[state + lane] = (bs_interval){low[lane], high[lane]};
     }

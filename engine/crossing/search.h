@@ -82,6 +82,8 @@ struct bs_crossings {
 };
 
 enum { BS_SEARCH_ORDER = BS_SERIES_TERMS - 1, BS_SCREEN_LANES = 4 };
+typedef double bs_lanes __attribute__((vector_size(BS_SCREEN_LANES * sizeof(double))));
+typedef int64_t bs_lane_bits __attribute__((vector_size(sizeof(bs_lanes))));
 
 /* A plan with no watches, whose search only evaluates `roots`. NULL if memory runs out. */
 bs_crossing_plan *bs_crossing_plan_for(const bs_system *system, const bs_id *roots, size_t count);

@@ -282,6 +282,7 @@ static bs_status step(void *solver, double limit, double *reached, bs_error *err
         BS_TRY(restart(self, self->end, present, error));
     }
     self->problem->fast.count = self->refining ? self->fast.count : 0;
+    if (self->refining) self->problem->fast.interpolant = &self->fast.stepper->interpolant;
     self->time = self->end;
     self->end = *reached;
     return BS_OK;
@@ -299,11 +300,6 @@ static bs_status interpolate(void *solver, double time, double *result) {
 static bs_status polynomial(void *solver, const uint32_t *indices, size_t count,
                             double *coefficients, unsigned *degree) {
     multirate *self = solver;
-    if (self->refining && indices == self->fast.part.states) {
-        bs_interpolant_all_coefficients(&self->fast.stepper->interpolant, coefficients);
-        *degree = self->fast.stepper->interpolant.degree;
-        return BS_OK;
-    }
     BS_TRY(bs_stepper_polynomial(self->slow, indices, count, coefficients, degree));
     if (!self->refining) return BS_OK;
     const bs_interpolant *fine = &self->fast.stepper->interpolant;

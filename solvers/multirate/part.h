@@ -3,9 +3,9 @@
 #pragma once
 
 #include "engine/evaluate/jacobian.h"
+#include "engine/linear/interpolant.h"
 #include "engine/run/solver.h"
 #include "engine/tape/tape.h"
-#include "solvers/stepping/interpolant.h"
 
 typedef struct bs_part {
     bs_problem problem;

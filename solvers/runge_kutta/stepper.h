@@ -5,8 +5,8 @@
  * one leaves `before`, `after` and the interpolant as they are until the next step is prepared. */
 #pragma once
 
+#include "engine/linear/interpolant.h"
 #include "solvers/stepping/control.h"
-#include "solvers/stepping/interpolant.h"
 #include "solvers/stepping/tolerance.h"
 
 typedef struct bs_stepper bs_stepper;

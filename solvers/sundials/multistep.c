@@ -1,6 +1,7 @@
 #include "solvers/sundials/multistep.h"
 
-#include "solvers/stepping/interpolant.h"
+#include "engine/linear/interpolant.h"
+#include "engine/linear/kernels.h"
 
 #include <string.h>
 
@@ -9,14 +10,31 @@ typedef struct selection {
     const uint32_t *indices;
     size_t count;
     double *values;
+    bool is_run; /* of neighbouring states, for which vector sums pay */
 } selection;
 
+static bool is_run(const uint32_t *indices, size_t count) {
+    enum { SHORTEST_RUN = 12 };
+    if (count < SHORTEST_RUN) return false;
+    for (size_t i = 1; i < count; i++)
+        if (indices[i] != indices[0] + i) return false;
+    return true;
+}
+
+/* At the anchor, most weights are 0. */
 static int combine_selected(int count, double *weights, N_Vector *terms, N_Vector z) {
     const selection *self = z->content;
     memset(self->values, 0, self->count * sizeof *self->values);
     for (int j = 0; j < count; j++) {
         const double *term = bs_vector_data(terms[j]), weight = weights[j];
-        for (size_t i = 0; i < self->count; i++) self->values[i] += weight * term[self->indices[i]];
+        if (weight == 0) continue;
+        if (self->is_run) {
+            term += self->indices[0];
+            bs_combine(self->values, self->values, &weight, &term, 1, self->count);
+        } else {
+            for (size_t i = 0; i < self->count; i++)
+                self->values[i] += weight * term[self->indices[i]];
+        }
     }
     return 0;
 }
@@ -25,7 +43,10 @@ static int combine_selected(int count, double *weights, N_Vector *terms, N_Vecto
 static void scale_selected(double a, N_Vector x, N_Vector z) {
     (void)x;
     const selection *self = z->content;
-    for (size_t i = 0; i < self->count; i++) self->values[i] *= a;
+    double *values = self->values;
+    if (self->is_run) bs_combine(values, NULL, &a, (const double *[]){values}, 1, self->count);
+    else
+        for (size_t i = 0; i < self->count; i++) values[i] *= a;
 }
 
 bool bs_multistep_init(bs_multistep *self, const bs_multistep_library *library, bs_problem *problem,
@@ -98,7 +119,7 @@ bs_status bs_multistep_polynomial(void *solver, const uint32_t *indices, size_t 
     int order = 0;
     self->library->last_order(self->memory, &order);
     *degree = (unsigned)order;
-    selection chosen = {indices, count, coefficients};
+    selection chosen = {indices, count, coefficients, is_run(indices, count)};
     self->selection->content = &chosen;
     double factor = 1, length = self->end - self->time;
     int flag = 0;

@@ -64,6 +64,17 @@ static void one_pulse_among_many_terms_is_found(void **state) {
         "outputs": {"x": "sum(y)"}, "simulation": {"stop": 100}}), 1);
 }
 
+/* Only the waves are fast, and one of them passes through 0 at a speed of 1, 16 times. */
+static void a_pulse_that_a_fast_state_drives_is_found(void **state) {
+    const char *diagram = JSON({"blocks": {
+        "s": {"type": "integrator", "count": 8, "initial": 0.6, "in": "c[i]"},
+        "c": {"type": "integrator", "count": 8, "initial": 0.8, "in": "-s[i]"},
+        "rest": {"type": "integrator", "count": 2000, "initial": 1, "in": "-abs(rest[i]) / 1000"},
+        "x": {"type": "integrator", "in": "exp(-(s[8] / 1e-3)^2)"}},
+        "outputs": {"x": "x"}, "simulation": {"stop": 50, "solver": "multirate"}});
+    assert_near(final_value(simulate(diagram, NULL), "x"), 16e-3 * sqrt(M_PI), 1e-5);
+}
+
 static void a_saturated_uptake_stops_short_of_its_pole(void **state) {
     const char *diagram =
         JSON({"blocks": {"x": {"type": "integrator", "initial": 10,
@@ -110,6 +121,7 @@ int main(void) {
         cmocka_unit_test(the_crests_of_a_chirp_are_found),
         cmocka_unit_test(features_that_a_state_drives_are_found),
         cmocka_unit_test(one_pulse_among_many_terms_is_found),
+        cmocka_unit_test(a_pulse_that_a_fast_state_drives_is_found),
         cmocka_unit_test(a_saturated_uptake_stops_short_of_its_pole),
         cmocka_unit_test(a_feature_within_the_tolerance_costs_nothing),
         cmocka_unit_test(a_jacobian_from_a_jump_does_not_outlive_it),

@@ -23,8 +23,8 @@ void bs_interpolant_slope(const bs_interpolant *interpolant, double share, doubl
 /* As the solvers' `polynomial` slot lays them out. */
 void bs_interpolant_coefficients(const bs_interpolant *interpolant, const uint32_t *indices,
                                  size_t count, double *coefficients);
-/* The same for all its states, in order. */
-void bs_interpolant_all_coefficients(const bs_interpolant *interpolant, double *coefficients);
+/* Fills [count] with bounds on the sizes of the vectors' weights over the step, without `scale`. */
+void bs_interpolant_peaks(const bs_interpolant *interpolant, double *peaks);
 
 /* One polynomial of such coefficients, which lie `stride` apart. */
 static inline double bs_polynomial_at(const double *coefficients, size_t stride, unsigned degree,

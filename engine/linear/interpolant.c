@@ -1,7 +1,8 @@
-#include "solvers/stepping/interpolant.h"
+#include "engine/linear/interpolant.h"
 
 #include "engine/linear/kernels.h"
 
+#include <math.h>
 #include <string.h>
 
 BS_INLINE void evaluate(const bs_interpolant *self, double share, bool slope, double *result) {
@@ -68,20 +69,43 @@ void bs_interpolant_coefficients(const bs_interpolant *interpolant, const uint32
     }
 }
 
-void bs_interpolant_all_coefficients(const bs_interpolant *interpolant, double *coefficients) {
-    fill_run(interpolant, 0, interpolant->size, coefficients, interpolant->size);
+/* On [0, 1], a polynomial of degree n lies within its coefficients in Bernstein's basis, which are
+ * b[i] = sum over k up to i of a[k] * C(i, k) / C(n, k). */
+void bs_interpolant_peaks(const bs_interpolant *interpolant, double *peaks) {
+    size_t count = interpolant->count, degree = interpolant->degree;
+    for (size_t j = 0; j < count; j++) {
+        peaks[j] = 0;
+        for (size_t i = 1; i <= degree; i++) {
+            double sum = 0, ratio = 1;
+            for (size_t k = 0; k < i; k++) {
+                ratio *= (double)(i - k) / (double)(degree - k);
+                sum += ratio * interpolant->weights[k * count + j];
+            }
+            peaks[j] = fmax(peaks[j], fabs(sum));
+        }
+    }
 }
 
 /* A Taylor shift by repeated use of Horner's rule, and then a scaling of the powers. */
-void bs_polynomials_rescale(double *coefficients, size_t count, unsigned degree, double offset,
-                            double factor) {
+BS_INLINE void rescale(double *coefficients, size_t count, unsigned degree, double offset,
+                       double factor) {
     for (size_t done = 0; done < degree; done++)
-        for (size_t k = degree; k-- > done;)
-            BS_EACH(i, count)
-            coefficients[k * count + i] += offset * coefficients[(k + 1) * count + i];
+        for (size_t k = degree; k-- > done;) BS_EACH(i, count)
+    coefficients[k * count + i] += offset * coefficients[(k + 1) * count + i];
     double power = 1;
-    for (size_t k = 1; k <= degree; k++) {
+    for (size_t k = 1; k <= degree && factor != 1; k++) {
         power *= factor;
         BS_EACH(i, count) coefficients[k * count + i] *= power;
     }
+}
+
+BS_KERNEL static void rescale_many(double *coefficients, size_t count, unsigned degree,
+                                   double offset, double factor) {
+    rescale(coefficients, count, degree, offset, factor);
+}
+
+void bs_polynomials_rescale(double *coefficients, size_t count, unsigned degree, double offset,
+                            double factor) {
+    if (count >= SHORTEST_RUN) rescale_many(coefficients, count, degree, offset, factor);
+    else rescale(coefficients, count, degree, offset, factor);
 }
