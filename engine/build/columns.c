@@ -57,7 +57,8 @@ static void add_column(recorder *r, bs_column column) {
     }
     column.name = bs_arena_copy(&builder->model->arena, column.name);
     bs_pushed(builder, column.name && BS_PUSH(builder->system->columns, column) &&
-                           bs_name_map_put(&r->names, &builder->scratch, column.name, (uint32_t)builder->system->columns.count - 1));
+                           bs_name_map_put(&r->names, &builder->scratch, column.name,
+                                           (uint32_t)builder->system->columns.count - 1));
 }
 
 static const char *path_of(recorder *r, bs_label label) {

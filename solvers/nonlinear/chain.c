@@ -314,7 +314,8 @@ static bs_status approach(bs_nonlinear *solver, const double *x) {
     uint64_t side = solver->equations->side;
     /* These methods leap, so see whether the slopes there explain the way. */
     BS_TRY(bs_residuals_at(solver, x, solver->residuals));
-    if (solver->equations->side != side || !bs_newton_step(solver, solver->residuals, solver->step)) return BS_RETRY;
+    if (solver->equations->side != side || !bs_newton_step(solver, solver->residuals, solver->step))
+        return BS_RETRY;
     double travel = 0, miss = 0;
     for (size_t k = 0; k < solver->size; k++) {
         travel = bs_larger(travel, fabs(solver->candidate[k] - x[k]));

@@ -15,7 +15,7 @@ enum { COSTLY_FACTORS = 24 };
 #define KEEP_FACTORS 0.02 /* a contraction that a new Jacobian could hardly improve */
 #define LEAST_SHARE 1e-15 /* of a variable, that a damped step must still move it by */
 #define LEAST_STEP 1e-60
-#define FADED 1e-14      /* of the variables' unit: a step at which the way to a multiple root ends */
+#define FADED 1e-14 /* of the variables' unit: a step at which the way to a multiple root ends */
 
 static const double least_progress = 0.1;    /* the share of the promised decrease that must come */
 static const double fast_contraction = 0.1;  /* a step gains a digit */
@@ -163,7 +163,7 @@ static bool accept(newton_state *iteration) {
     if (iteration->damping != 1 || iteration->contraction > fast_contraction ||
         solver->matrix.singular ||
         !bs_is_small_step(solver, solver->correction, iteration->x, enough,
- BS_NEGLIGIBLE * bs_unit_of(solver, iteration->x)))
+                          BS_NEGLIGIBLE * bs_unit_of(solver, iteration->x)))
         return false;
     /* A tiny value may be meant, as for a concentration whose logarithm is read. */
     if (solver->size < COSTLY_FACTORS &&
@@ -204,7 +204,8 @@ static bs_status iterate(newton_state *iteration, unsigned count, double *last_l
     double length = bs_largest_of(solver->step, solver->size);
     /* Towards a multiple root the steps only shrink by a constant factor. */
     iteration->has_faded = length < *last_length && iteration->contraction > fast_contraction &&
-                 iteration->contraction < 1 && !solver->matrix.singular && length <= FADED;
+                           iteration->contraction < 1 && !solver->matrix.singular &&
+                           length <= FADED;
     bool fades = iteration->has_faded && length <= FADED * bs_unit_of(solver, x);
     *last_length = length;
     *done =

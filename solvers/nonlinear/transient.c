@@ -78,8 +78,8 @@ bs_status bs_pseudo_transient(bs_nonlinear *solver, double *x) {
         bs_copy(solver, solver->residuals, solver->trial_residuals);
         solver->report.iterations++;
         if (bs_within_rounding(solver, x, solver->residuals) ||
-            (duration == LONGEST * unit &&
-             bs_is_small_step(solver, solver->step, x, rounding_step, BS_NEGLIGIBLE * bs_unit_of(solver, x))))
+            (duration == LONGEST * unit && bs_is_small_step(solver, solver->step, x, rounding_step,
+                                                            BS_NEGLIGIBLE * bs_unit_of(solver, x))))
             return BS_OK;
         unit = 1 / fastest;
         duration =
