@@ -6,7 +6,8 @@
 
 #define EACH(name, ...) for (const char *const *name = WITH(__VA_ARGS__); *name; name++)
 #define EACH_METHOD(name) EACH(name, "auto", "cvode", "ida", "esdirk", "radau", "multirate", "erk")
-#define EACH_UNIT(name) for (double name = 1e-9; name < 1e8; name *= 1e8)
+#define EACH_UNIT(name)                                                                            \
+    for (double name##s[] = {1e-9, 1e-1, 1e7, 0}, *at = name##s, name = *at; *at != 0; name = *++at)
 
 /* Fills a diagram's one %s with a law, and gives it the parameter `unit`. */
 static const char *in_unit(double unit, const char *blocks, const char *law) {
