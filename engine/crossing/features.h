@@ -10,7 +10,7 @@
 bool bs_is_abrupt(const bs_node *nodes, const bs_node *node);
 
 /* What all the runs of a model share. `system` must outlive it. It is left NULL if no derivative
- * has an abrupt term. False if memory runs out. */
+ * has a term that can be rough. False if memory runs out. */
 typedef struct bs_feature_plan bs_feature_plan;
 bool bs_feature_plan_new(const bs_system *system, bs_feature_plan **made);
 void bs_feature_plan_free(bs_feature_plan *plan);

@@ -28,7 +28,8 @@ static double distance_from(bs_interval range, double point) {
 }
 
 /* A smooth function is gentle over less than the distance to its nearest singularity, be that off
- * the real axis. All the tests hold for NaN, which stands for no bounds. */
+ * the real axis. A power or a divisor may change by more, since it is often a high power of that
+ * distance. All the tests hold for NaN, which stands for no bounds. */
 bool bs_is_rough(const bs_node *nodes, bs_id term, const bs_interval *bounds) {
     static const double exponential_reach = 2, power_ratio = 4;
     const bs_node *node = &nodes[term];
@@ -39,7 +40,7 @@ bool bs_is_rough(const bs_node *nodes, bs_id term, const bs_interval *bounds) {
     if (bs_has_trait(node->op, BS_IS_FLAT) || isnan(own.low)) return true;
     if (bs_has_trait(node->op, BS_IS_EXPONENTIAL)) return width(a) > exponential_reach;
     if (bs_has_trait(node->op, BS_IS_QUOTIENT))
-        return width(bounds[node->b]) > distance_from(bounds[node->b], 0);
+        return width(bounds[node->b]) > power_ratio * distance_from(bounds[node->b], 0);
     if (node->op == BS_POWER && width(own) > power_ratio * distance_from(own, 0)) return true;
     const bs_operator_info *info = bs_operator_info_of(node->op);
     switch (info->where) {
@@ -84,6 +85,7 @@ enum {
     HAS_WAVE = 4,
     IS_NEEDED = 8, /* by the screen */
     FEEDS_CALL = 16,
+    IS_TERM = 32,
 };
 
 static bool is_open_wave(const bs_node *node, unsigned marks) {
@@ -144,7 +146,7 @@ static bool assign_roles(bs_feature_plan *plan, const uint8_t *marks) {
     for (bs_id id = (bs_id)base->state_count; id < program->node_count; id++) {
         const bs_node *node = &program->nodes[id];
         if (!(marks[id] & IS_NEEDED) || !moves(node)) continue;
-        plan->roles[id] = bs_is_abrupt(program->nodes, node) ? BS_TERM : BS_SCREENED;
+        plan->roles[id] = marks[id] & IS_TERM ? BS_TERM : BS_SCREENED;
         if (!BS_PUSH(base->screened, id) ||
             (bs_has_trait(node->op, BS_IS_LEAF) && !BS_PUSH(plan->other_leaves, id)))
             return false;
@@ -152,19 +154,35 @@ static bool assign_roles(bs_feature_plan *plan, const uint8_t *marks) {
     return true;
 }
 
+/* Bounds that hold whatever the leaves do. A term that is gentle even over these needs no screen.
+ */
+static bs_interval *bound_always(const bs_program *program, bs_arena *scratch) {
+    static const double vast = 1e50; /* and yet a product of a few does not overflow */
+    bs_interval *bounds = BS_NEW(scratch, bs_interval, program->node_count);
+    for (bs_id id = 0; bounds && id < program->node_count; id++) {
+        const bs_node *node = &program->nodes[id];
+        if (node->op == BS_OP_CONSTANT) bounds[id].low = bounds[id].high = bs_node_value(node);
+        else if (bs_has_trait(node->op, BS_IS_LEAF)) bounds[id] = (bs_interval){-vast, vast};
+        else bounds[id] = bs_interval_apply(node, bounds, program->graph->tables.items);
+    }
+    return bounds;
+}
+
 static bool list_terms(bs_feature_plan *plan, bs_arena *scratch) {
     const bs_program *program = &plan->base->program;
     uint8_t *marks = BS_NEW(scratch, uint8_t, program->node_count);
-    if (!marks) return false;
+    const bs_interval *always = bound_always(program, scratch);
+    if (!marks || !always) return false;
     mark_sources(program->nodes, program->node_count, program->arguments, marks);
     for (bs_id id = (bs_id)program->node_count; id-- > 0;) {
         const bs_node *node = &program->nodes[id];
         if (!moves(node)) continue;
-        if (!(marks[id] & IS_OPAQUE) && bs_is_abrupt(program->nodes, node)) {
-            marks[id] |= IS_NEEDED;
+        bool is_term = node->op != BS_OP_CALL && bs_is_abrupt(program->nodes, node) &&
+                       bs_is_rough(program->nodes, id, always);
+        if (is_term && !(marks[id] & IS_OPAQUE)) {
+            marks[id] |= IS_NEEDED | IS_TERM;
             if (!BS_PUSH(plan->terms, id)) return false;
-        } else if (node->op != BS_OP_CALL && bs_is_abrupt(program->nodes, node) &&
-                   !(marks[id] & FEEDS_CALL) && !BS_PUSH(plan->sampled_terms, id)) {
+        } else if (is_term && !(marks[id] & FEEDS_CALL) && !BS_PUSH(plan->sampled_terms, id)) {
             return false;
         }
         if ((marks[id] & FEEDS_CALL) && is_open_wave(node, marks[id]) && !BS_PUSH(plan->waves, id))
@@ -213,7 +231,7 @@ bool bs_feature_plan_new(const bs_system *system, bs_feature_plan **made) {
     bool done = plan && find_rates(plan, system, &scratch) &&
                 (!plan->base || (list_terms(plan, &scratch) && list_readers(plan)));
     bs_arena_free(&scratch);
-    if (done && plan->base) *made = plan;
+    if (done && (plan->terms.count || plan->sampled_terms.count || plan->waves.count)) *made = plan;
     else bs_feature_plan_free(plan);
     return done;
 }
