@@ -6,8 +6,12 @@
 
 #define EACH(name, ...) for (const char *const *name = WITH(__VA_ARGS__); *name; name++)
 #define EACH_METHOD(name) EACH(name, "auto", "cvode", "ida", "esdirk", "radau", "multirate", "erk")
-#define EACH_UNIT(name)                                                                            \
-    for (double name##s[] = {1e-9, 1e-1, 1e7, 0}, *at = name##s, name = *at; *at != 0; name = *++at)
+#define EACH_UNIT(name) for (double name = 0; next_unit(&name);)
+
+static bool next_unit(double *unit) {
+    *unit = *unit > 0 ? *unit * 1e8 : 1e-9;
+    return *unit < 1e8;
+}
 
 /* Fills a diagram's one %s with a law, and gives it the parameter `unit`. */
 static const char *in_unit(double unit, const char *blocks, const char *law) {
@@ -132,9 +136,11 @@ TEST(a_loop_stays_on_its_side_of_a_pole) {
 
 TEST(a_loop_is_solved_as_well_in_any_unit) {
     EACH(law, "sin(z / unit - 3 * t - 1)", "exp(z / unit) - exp(3 * t + 1)", "(z / unit) ^ 3 - (3 * t + 1) ^ 3")
-        for (double unit = 1e-18; unit < 1e13; unit *= 1e6)
+        for (int power = -18; power <= 12; power += 6) {
+            double unit = pow(10, power);
             assert_exact(simulate(in_unit(unit, JSON({"b": {"type": "equations", "unknowns": {"z": "0.9 * unit"}, "residuals": ["%s"]}}), *law),
                                   WITH("interval", "2")), "b.z", unit * (3 * t + 1), 1e-11 * unit);
+        }
 }
 
 TEST(a_loop_that_would_remember_is_warned_of) {
