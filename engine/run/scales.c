@@ -113,6 +113,47 @@ static bool rates_at(bs_run *run, double time, const double *states, double *rat
     return bs_run_tape(run, run->values.phases[BS_PHASE_DERIVATIVES], &frame, rates, NULL) == BS_OK;
 }
 
+static bool has_dwindled(const bs_run *run, size_t state, double value) {
+    return run->plan->matters_when_tiny[state] && dwindles(run, state, fabs(value));
+}
+
+/* Puts the states that have dwindled at `share` of their values, in the first part of the scratch.
+ */
+static const double *shrink(bs_run *run, const double *states, double share) {
+    double *shrunk = run->scales.scratch;
+    for (size_t k = 0; k < run->system->states.count; k++)
+        shrunk[k] = has_dwindled(run, k, states[k]) ? share * states[k] : states[k];
+    return shrunk;
+}
+
+/* Not all that dwindles is an amount that could be followed down. A rate that vanishes more slowly
+ * than its state, as a root does, empties it in a finite time. And a rate that is a difference of
+ * large terms keeps their rounding when the state is 0. */
+static void sound_depths(bs_run *run, bs_frame frame) {
+    static const double deep = 1e-20, deeper = 1e-24, root_ratio = 3e3, constant_ratio = 1.5;
+    bs_scales *scales = &run->scales;
+    const double *states = frame.states;
+    size_t count = run->system->states.count;
+    double *first = scales->scratch + count, *second = first + count;
+    bool any = false;
+    for (size_t k = 0; k < count; k++)
+        any |= scales->noise[k].is_sounded = has_dwindled(run, k, states[k]);
+    if (!any || !rates_at(run, frame.time, shrink(run, states, deep), first) ||
+        !rates_at(run, frame.time, shrink(run, states, deeper), second))
+        return;
+    for (size_t k = 0; k < count; k++) first[k] /= second[k];
+    frame.states = shrink(run, states, 0);
+    if (!bs_errors_of_rates(run, &frame, 0, second)) return;
+    for (size_t k = 0; k < count; k++) {
+        if (!scales->noise[k].is_sounded || scales->units[k] > 0 || run->settings.atol == 0)
+            continue;
+        if (first[k] > constant_ratio && first[k] < root_ratio) scales->flags[k] |= REACHES_ZERO;
+        else if (isfinite(second[k]) && second[k] > 0)
+            scales->noise[k] =
+                (struct bs_noise){.rate = second[k], .most = INFINITY, .is_sounded = true};
+    }
+}
+
 /* A state at rest between large terms that cancel, such as the speed of a hanging mass, has no size
  * but their rounding. Its damping comes from moving it; states far apart are moved together. */
 static void review_noise(bs_run *run, double time, const double *states) {
@@ -136,6 +177,8 @@ static void review_noise(bs_run *run, double time, const double *states) {
                               .size = fabs(states[k]),
                               .most = is_moving ? changed[k] / fabs(rates[k]) * reach : INFINITY};
     }
+    sound_depths(run, frame);
+    if (!rates_at(run, time, states, rates)) return;
     for (size_t colour = 0; colour < COLOURS; colour++) {
         bool any = false;
         for (size_t k = colour; k < count; k += COLOURS) any |= scales->noise[k].rate > 0;
@@ -161,6 +204,19 @@ static void consider_review(bs_run *run, double time, const double *states) {
         review_noise(run, time, states);
     scales->next_review = BACKING_OFF * scales->steps;
     scales->review_time = time;
+}
+
+/* A state that sinks below where any amount is followed gets a review before it goes on. */
+static void consider_sounding(bs_run *run, double time, const double *states) {
+    bs_scales *scales = &run->scales;
+    for (size_t k = 0; k < run->system->states.count; k++) {
+        if (!(fabs(states[k]) < deep_share * fabs(scales->peaks[k])) ||
+            scales->noise[k].is_sounded || !has_dwindled(run, k, states[k]))
+            continue;
+        review_noise(run, time, states);
+        scales->next_sounding = scales->steps + scales->steps / 2;
+        return;
+    }
 }
 
 /* ---- States that start at 0 ---- */
@@ -344,6 +400,7 @@ void bs_scales_follow(bs_run *run, double time, double step, const double *state
     size_t count = run->system->states.count;
     scales->step = step;
     if (scales->steps >= scales->next_review) consider_review(run, time, states);
+    else if (scales->steps >= scales->next_sounding) consider_sounding(run, time, states);
     bool may_test = !scales->has_warned_of_growth && !run->output.is_trial;
     bool has_news = false, may_dwindle = count <= FEW_STATES;
     for (size_t k = 0; k < count; k++) {
@@ -419,7 +476,7 @@ void bs_scales_begin(bs_run *run) {
     enum { FIRST_REVIEW = 64, FIRST_LARGE_REVIEW = 1024 }; /* steps */
     bs_scales *scales = &run->scales;
     scales->step = 0;
-    scales->steps = scales->next_look = 0;
+    scales->steps = scales->next_look = scales->next_sounding = 0;
     scales->idle_restarts = 0;
     scales->next_review =
         run->system->states.count <= FEW_STATES ? FIRST_REVIEW : FIRST_LARGE_REVIEW;
@@ -428,7 +485,8 @@ void bs_scales_begin(bs_run *run) {
     double largest = 0;
     memset(scales->field_peaks, 0, run->plan->field_count * sizeof *scales->field_peaks);
     for (size_t k = 0; k < count; k++) {
-        scales->noise[k].rate = scales->promises[k] = 0;
+        scales->noise[k] = (struct bs_noise){0};
+        scales->promises[k] = 0;
         raise_field(run, k, fabs(scales->peaks[k]));
         largest = bs_larger(largest, fabs(scales->peaks[k]));
     }

@@ -21,14 +21,16 @@ typedef struct bs_scales {
     double *units;       /* [states] a tolerance that is fixed; 0 if it follows the scale */
     uint8_t *flags;      /* [states] */
     struct bs_noise {
-        double rate;    /* the rounding error of the derivative */
-        double size;    /* of the state at the time; the error shrinks with it if it dwindles */
-        double most;    /* that it adds up to: the share of the peak that it is of the derivative */
-        double damping; /* how fast the state undoes an error */
-    } * noise;          /* [states] once it has been looked at */
-    double *scratch;    /* [3 * states] */
-    double unmoved;     /* the tolerance of a state of which nothing is known */
-    double step;        /* the latest */
+        double rate; /* the rounding error of the derivative */
+        double size; /* of the state at the time; the error shrinks with it if it dwindles */
+        double most; /* that it adds up to: the share of the peak that it is of the derivative */
+        bool is_sounded;  /* it has been looked at since the state dwindled */
+        double damping;   /* how fast the state undoes an error */
+    } * noise;            /* [states] once it has been looked at */
+    double *scratch;      /* [3 * states] */
+    size_t next_sounding; /* the count of steps before which a state that dwindles must wait */
+    double unmoved;       /* the tolerance of a state of which nothing is known */
+    double step;          /* the latest */
     size_t steps, next_look, next_review;
     double review_time;
     double birth_time, promise_time; /* when a state last left 0 unforeseen; when to reckon again */

@@ -83,6 +83,21 @@ TEST(growth_that_the_method_damps_is_warned_of_too) {
     }
 }
 
+/* Each dwindles without changing its sign, into rounding or to nothing. */
+TEST(what_is_no_amount_is_not_followed_down) {
+    static const char *const diagrams[] = {
+        JSON({"blocks": {"b": {"type": "second_order_integrator", "lower": -1, "upper": 1, "in": "1 - 4 * b.x - 5 * b.v"}},
+              "outputs": {"y": "b.v"}}),
+        JSON({"blocks": {"y": {"type": "integrator", "initial": 1, "in": "1 - exp(y)"}}}),
+        JSON({"blocks": {"h": {"type": "integrator", "initial": 1, "in": "-0.1 * sqrt(h)"},
+              "y": {"type": "integrator", "initial": 1, "in": "0.1 * sqrt(h) - 0.13 * sqrt(y)"}}})};
+    for (size_t k = 0; k < 3; k++) EACH_GLOBAL(solver) {
+        const outcome *run = simulate(diagrams[k], WITH("solver", *solver, "stop", "200"));
+        assert_near(final_value(run, "y"), 0, 1e-6);
+        assert_true(run->statistics.steps < 2000);
+    }
+}
+
 TEST(a_state_that_is_driven_again_is_not) {
     EACH_GLOBAL(solver)
         assert_silent(simulate(JSON({"blocks": {"x": {"type": "integrator", "initial": 1, "in": "v"},
@@ -146,6 +161,7 @@ int main(void) {
         cmocka_unit_test(an_amount_keeps_its_digits_far_below_its_peak),
         cmocka_unit_test(growth_from_nothing_but_error_is_warned_of),
         cmocka_unit_test(growth_that_the_method_damps_is_warned_of_too),
+        cmocka_unit_test(what_is_no_amount_is_not_followed_down),
         cmocka_unit_test(a_state_that_is_driven_again_is_not),
         cmocka_unit_test(a_given_tolerance_that_a_state_never_reaches_is_warned_of),
         cmocka_unit_test(a_value_within_its_error_of_an_edge_is_on_it),
