@@ -56,13 +56,21 @@ static inline double noise_over(const struct bs_noise *noise, double time) {
     return bs_smaller(noise_margin * noise->rate * time / (1 + time * noise->damping), noise->most);
 }
 
+/* A state that is far larger than its noise has a size of its own, and keeps its digits. */
+static inline double noise_floor(const bs_run *run, const struct bs_noise *noise, double peak) {
+    static const double far_smaller = 1e-3, finest_share = 1e-9;
+    double floor = noise_over(noise, run->scales.step);
+    if (floor > far_smaller * peak) return floor;
+    return bs_smaller(floor, bs_larger(run->settings.rtol, finest_share) * peak);
+}
+
 static inline double tolerance_of(const bs_run *run, size_t state, double size) {
     const bs_scales *scales = &run->scales;
     if (scales->units[state] > 0) return scales->units[state];
     if (run->settings.atol == 0) return size > 0 ? least_tolerance : scales->unmoved;
     const struct bs_noise *noise = &scales->noise[state];
     double scale = fabs(scales->peaks[state]), floor = 0;
-    if (noise->rate > 0) floor = noise_over(noise, scales->step);
+    if (noise->rate > 0) floor = noise_floor(run, noise, scale);
     if (dwindles(run, state, size)) {
         double depth = run->plan->matters_when_tiny[state] ? deepest_share : deep_share;
         scale = bs_larger(size / dwindled_share, depth * scale);
