@@ -190,6 +190,24 @@ static void add_piece(look *self, const bs_series *rate, double time, double win
         self->excess = (bs_interval){time, time + step};
 }
 
+/* Towards the edge of a root, pieces would shrink to roundings. But the rate is bounded there, so
+ * a piece of this length cannot hide much. It is 0 without a rough root, or without a bound. */
+static double harmless_piece(const look *self) {
+    static const double share_of_tolerance = 0.01;
+    bs_crossings *search = self->search;
+    bool has_edge = false;
+    for (size_t k = 0; k < search->local.count; k++) {
+        bs_id id = search->local.items[k];
+        has_edge |= self->features->is_rough[id] &&
+                    bs_has_trait(search->plan->program.nodes[id].op, BS_HAS_EDGE);
+    }
+    if (!has_edge) return 0;
+    bs_local_bounds(search, &search->local, search->start, search->end);
+    bs_interval range = search->bounds[self->root];
+    double piece = share_of_tolerance * self->tolerance / (range.high - range.low);
+    return piece > 0 ? fmin(piece, coarsest_share * self->length) : 0;
+}
+
 /* Returns how far it got. Once too much has been missed, it only seeks the corners that follow. */
 static double follow(look *self) {
     enum { WINDOW_GROWTH = 3, WINDOW_FALL = 4, PIECES_AFTER_EXCESS = 16 };
@@ -197,6 +215,7 @@ static double follow(look *self) {
     const bs_series *rate = &search->series[self->root];
     double time = search->start, window = self->length;
     double finest = fmax(finest_share * self->length, DBL_EPSILON * fabs(search->end));
+    finest = fmax(finest, harmless_piece(self));
     double least = finest;
     sides before = {0, 0};
     for (unsigned piece = 0, after = 0; time < search->end && piece < MOST_PIECES; piece++) {
