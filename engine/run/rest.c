@@ -31,6 +31,8 @@ static const double closer = 1.0 / 64, lasting_pull = 1.25 / 64;
 static const double least_drift = 1e-3;
 /* What is left of a state that has been moved by nearly all its size is rounding. */
 static const double cancelled = 1e-9;
+/* Of its tolerance: a state that comes to rest so near 0 is put on 0, where gaps close exactly. */
+static const double dregs_share = 1e-2;
 
 typedef struct root {
     bs_id id;
@@ -130,6 +132,22 @@ static bool find_near(bs_run *run, bs_frame frame, double tolerances) {
     return any;
 }
 
+static double rate_of(const bs_laws *laws, size_t state) {
+    return laws->values[laws->program.roots[state]];
+}
+
+/* As the solver sees them: an operand that only error puts beyond its domain is on the edge. */
+static void evaluate_rates(bs_run *run, const bs_frame *frame) {
+    bs_laws *laws = run->rests.laws;
+    bs_program_evaluate(&laws->program, frame, laws->values);
+    bool is_defined = true;
+    for (size_t k = 0; k < laws->program.root_count; k++) is_defined &= !isnan(rate_of(laws, k));
+    bs_allowance allowance = {BS_GATHERED_TOLERANCES, run->values.atol, run->settings.rtol, 0};
+    if (!is_defined)
+        bs_program_evaluate_within(&laws->program, frame, &allowance, laws->values, laws->errors);
+    bs_forget_retry(run);
+}
+
 /* Evaluates at states + along * direction. */
 static void evaluate(bs_run *run, const double *direction, double along, double time) {
     bs_laws *laws = run->rests.laws;
@@ -138,13 +156,8 @@ static void evaluate(bs_run *run, const double *direction, double along, double 
     bs_frame frame = run->frame;
     frame.time = time;
     frame.states = laws->trial;
-    bs_program_evaluate(&laws->program, &frame, laws->values);
-    bs_forget_retry(run);
+    evaluate_rates(run, &frame);
     laws->evaluations++;
-}
-
-static double rate_of(const bs_laws *laws, size_t state) {
-    return laws->values[laws->program.roots[state]];
 }
 
 /* ---- Closing one gap. Distances are times, at the speed of the present pull. ---- */
@@ -231,7 +244,8 @@ static bool close_gap(bs_run *run, const root *closing) {
     if (isnan(reach) || !holds(run, closing, lead, edge, reach)) return false;
     for (size_t k = 0; gap > closing->rounding && k < laws->program.root_count; k++) {
         double moved = laws->states[k] + edge * laws->pull[k];
-        laws->states[k] = fabs(moved) <= cancelled * fabs(laws->states[k]) ? 0 : moved;
+        double dregs = laws->pull[k] != 0 ? dregs_share * run->values.atol[k] : 0;
+        laws->states[k] = fabs(moved) <= fmax(cancelled * fabs(laws->states[k]), dregs) ? 0 : moved;
     }
     close_exactly(run, closing);
     return true;
@@ -294,8 +308,7 @@ void bs_rests_mend_rates(bs_run *run, const bs_frame *frame, double *rates) {
     if (!find_near(run, *frame, 0)) return;
     for (size_t k = 0; k < laws->program.root_count; k++) laws->others[k] = rate_of(laws, k);
     silence_all_but(laws, NAN);
-    bs_program_evaluate(&laws->program, frame, laws->values);
-    bs_forget_retry(run);
+    evaluate_rates(run, frame);
     for (size_t k = 0; k < laws->program.root_count; k++)
         if (rate_of(laws, k) != laws->others[k]) rates[k] = rate_of(laws, k);
 }

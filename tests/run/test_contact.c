@@ -53,6 +53,19 @@ TEST(two_tanks_level_out_and_lose_nothing) {
     }
 }
 
+/* Error leaves the last level below 0, where the root of the drain has no value of its own. */
+TEST(three_tanks_rest_once_they_have_drained) {
+    EACH(solver, "auto", "cvode", "esdirk", "radau", "erk") {
+        const outcome *run = simulate(JSON({"blocks": {"e": {"type": "equations", "states": {"a": 2, "b": 0, "c": 0},
+            "variables": {"q": "0.1 * sign(a - b) * sqrt(abs(a - b))", "r": "0.15 * sign(b - c) * sqrt(abs(b - c))"},
+            "der": {"a": "-q", "b": "q - r", "c": "r - (t > 100 ? 0.2 * sqrt(c) : 0)"}}},
+            "outputs": {"first": "e.a", "second": "e.b", "third": "e.c"}}),
+            WITH("solver", *solver, "stop", "200"));
+        EACH(level, "first", "second", "third") assert_near(final_value(run, *level), 0, 1e-6);
+        assert_quiet_and_quick(run);
+    }
+}
+
 TEST(a_level_that_no_number_hits_is_rested_on) {
     EACH(solver, "auto", "cvode", "radau", "erk") {
         const outcome *run = simulate(BLOCK("\"type\": \"integrator\", \"initial\": 9, \"in\": "
@@ -154,6 +167,7 @@ int main(void) {
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(a_vessel_vents_to_exactly_nothing),
         cmocka_unit_test(two_tanks_level_out_and_lose_nothing),
+        cmocka_unit_test(three_tanks_rest_once_they_have_drained),
         cmocka_unit_test(a_level_that_no_number_hits_is_rested_on),
         cmocka_unit_test(a_vessel_at_rest_fills_again),
         cmocka_unit_test(a_vessel_follows_a_pressure_through_its_turning_points),
