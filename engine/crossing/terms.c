@@ -168,17 +168,46 @@ static bs_interval *bound_always(const bs_program *program, bs_arena *scratch) {
     return bounds;
 }
 
+/* By node of the graph: whether each of its zeros is an event. NULL if memory runs out. */
+static const bool *find_watched(const bs_system *system, bs_arena *scratch) {
+    const bs_node *nodes = system->graph.nodes.items;
+    bool *is_watched = BS_NEW(scratch, bool, system->graph.nodes.count);
+    for (size_t k = 0; is_watched && k < system->relations.count; k++) {
+        const bs_relation *relation = &system->relations.items[k];
+        if (relation->op != BS_SIGN && !bs_has_trait(relation->op, BS_COMPARES)) continue;
+        bs_id argument = relation->argument;
+        is_watched[argument] = true;
+        if (nodes[argument].op == BS_NEGATE) is_watched[nodes[argument].a] = true;
+    }
+    return is_watched;
+}
+
+/* In sign(d) * sqrt(abs(d)), no step counts beyond a zero of d, so the cusp there hides nothing. */
+static bool ends_at_event(const bs_program *program, const bs_node *term, const bool *is_watched) {
+    const bs_node *nodes = program->nodes;
+    bool is_root = term->op == BS_SQRT ||
+                   (term->op == BS_POWER && nodes[term->b].op == BS_OP_CONSTANT &&
+                    bs_node_value(&nodes[term->b]) > 0 && bs_node_value(&nodes[term->b]) < 1);
+    if (!is_root && term->op != BS_ABS) return false;
+    bs_id operand = term->a;
+    while (nodes[operand].op == BS_ABS || nodes[operand].op == BS_NEGATE)
+        operand = nodes[operand].a;
+    return is_watched[program->origins[operand]];
+}
+
 static bool list_terms(bs_feature_plan *plan, bs_arena *scratch) {
     const bs_program *program = &plan->base->program;
     uint8_t *marks = BS_NEW(scratch, uint8_t, program->node_count);
     const bs_interval *always = bound_always(program, scratch);
-    if (!marks || !always) return false;
+    const bool *is_watched = find_watched(plan->base->system, scratch);
+    if (!marks || !always || !is_watched) return false;
     mark_sources(program->nodes, program->node_count, program->arguments, marks);
     for (bs_id id = (bs_id)program->node_count; id-- > 0;) {
         const bs_node *node = &program->nodes[id];
         if (!moves(node)) continue;
         bool is_term = node->op != BS_OP_CALL && bs_is_abrupt(program->nodes, node) &&
-                       bs_is_rough(program->nodes, id, always);
+                       bs_is_rough(program->nodes, id, always) &&
+                       !ends_at_event(program, node, is_watched);
         if (is_term && !(marks[id] & IS_OPAQUE)) {
             marks[id] |= IS_NEEDED | IS_TERM;
             if (!BS_PUSH(plan->terms, id)) return false;
