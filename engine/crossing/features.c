@@ -120,6 +120,45 @@ static bool is_in_sight(bs_features *self, bs_id term) {
     return shown >= shown_share * (search->bounds[term].high - search->bounds[term].low);
 }
 
+/* Whether a quotient passes smoothly through 0 / 0, as x / (1 - exp(-x)) does. The secant method
+ * finds the divisor's one zero, and close beside that a pole would tower over the step's ends. */
+static bool is_removable(bs_features *self, bs_id term) {
+    enum { SECANT_STEPS = 3 };
+    static const double shown_share = 0.5, beside = 1e-5,
+                        farthest = 0.5; /* the last two of a step */
+    bs_crossings *search = self->search;
+    const bs_node *node = &search->plan->program.nodes[term];
+    if (!bs_has_trait(node->op, BS_IS_QUOTIENT)) return false;
+    bs_interval above = search->bounds[node->a], below = search->bounds[node->b];
+    if (!(fmax(above.low, -above.high) < above.high - above.low)) return false;
+    double length = search->end - search->start, *values = search->values;
+    double times[2] = {search->start, search->end}, divisors[2], ends[2];
+    bs_local_gather_nodes(search, &term, 1);
+    for (size_t k = 0; k < 2; k++) {
+        bs_local_values(search, times[k]);
+        divisors[k] = values[node->b];
+        ends[k] = values[term];
+    }
+    if (!(fabs(divisors[1] - divisors[0]) > shown_share * (below.high - below.low))) return false;
+    for (int k = 0; k < SECANT_STEPS && divisors[1] != divisors[0] && divisors[1] != 0; k++) {
+        double next = times[1] - divisors[1] * (times[1] - times[0]) / (divisors[1] - divisors[0]);
+        if (!(fabs(next - search->start - length / 2) < (0.5 + farthest) * length)) return false;
+        bs_local_values(search, next);
+        times[0] = times[1];
+        divisors[0] = divisors[1];
+        times[1] = next;
+        divisors[1] = values[node->b];
+    }
+    double signs = 1;
+    for (int side = -1; side <= 1; side += 2) {
+        bs_local_values(search, times[1] + side * beside * length);
+        signs *= copysign(1, values[node->b]);
+        if (!(fabs(values[term] - (ends[0] + ends[1]) / 2) <= 2 * fabs(ends[1] - ends[0])))
+            return false;
+    }
+    return signs < 0;
+}
+
 static void find_rough(bs_features *self, const bs_ids *terms) {
     const bs_node *nodes = self->plan->base->program.nodes;
     for (size_t k = 0; k < terms->count; k++) {
@@ -250,7 +289,9 @@ static bs_status review(bs_features *self, const bs_fast_set *fast, bs_step_ends
     if (self->rough.count && !verdict->is_at_pole) {
         forget_reached(self);
         for (size_t k = 0; k < self->rough.count; k++)
-            if (!is_in_sight(self, self->rough.items[k])) add_reached(self, self->rough.items[k]);
+            if (!is_in_sight(self, self->rough.items[k]) &&
+                !is_removable(self, self->rough.items[k]))
+                add_reached(self, self->rough.items[k]);
         reach_readers(self);
         for (size_t k = 0; k < self->reached.count; k++)
             if (self->reached.items[k] >= node_count)

@@ -70,6 +70,12 @@ static void features_behind_an_opaque_function_are_found(void **state) {
                                           0.1);
 }
 
+/* u / (1 - exp(-u)) less its mirror image is u. */
+static void zero_over_zero_is_no_pole_unless_the_zeros_differ(void **state) {
+    check_integral(DRIVEN("(a - 1.3) / (1 - exp(1.3 - a)) - (1.3 - a) / (1 - exp(a - 1.3))", 5), 6);
+    assert_failed(attempt(INTEGRAL("(t - 5.301) / (t - 5.3)", 10), WITH("solver", "auto")), "x");
+}
+
 static void one_pulse_among_many_terms_is_found(void **state) {
     check_integral(JSON({"blocks": {"a": {"type": "integrator", "count": 40, "in": "i == 7 ? 1 : 0"},
         "y": {"type": "integrator", "count": 40, "in": "max(0, 1 - abs(a[i] - 70))"}},
@@ -133,6 +139,7 @@ int main(void) {
         cmocka_unit_test(the_crests_of_a_chirp_are_found),
         cmocka_unit_test(features_that_a_state_drives_are_found),
         cmocka_unit_test(features_behind_an_opaque_function_are_found),
+        cmocka_unit_test(zero_over_zero_is_no_pole_unless_the_zeros_differ),
         cmocka_unit_test(one_pulse_among_many_terms_is_found),
         cmocka_unit_test(a_pulse_that_a_fast_state_drives_is_found),
         cmocka_unit_test(a_saturated_uptake_stops_short_of_its_pole),
